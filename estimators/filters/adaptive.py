@@ -51,11 +51,11 @@ class AdaptiveEstimator:
             levels[self._tracker.model.load_levels] *= self._headroom
             self._system = NoisySystem(self._tracker.model, levels)
 
-    def _first_filter(self) -> KalmanFilter | None:
+    def _first_filter(self, kind: type[KalmanFilter] = KalmanFilter) -> KalmanFilter | None:
         """Return a new filter, or None while no channel has given enough to find levels from."""
         if self._system is None:
             return None
-        return KalmanFilter.start(self._system, self._tracker.static_levels())
+        return kind.start(self._system, self._tracker.static_levels())
 
     def _audible(self, samples: Floats) -> Floats:
         """Mask the channels whose noise is not known yet, and which so cannot be weighed."""

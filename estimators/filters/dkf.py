@@ -11,7 +11,7 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.filters.adaptive import AdaptiveEstimator
 from estimators.filters.interface import Estimates
-from estimators.filters.kalman import KalmanFilter
+from estimators.filters.kalman import KalmanFilter, StridingFilter
 from estimators.filters.options import Options, UnsuitableError
 from estimators.models.plant import Plant
 from estimators.state import State, nest, part
@@ -74,7 +74,7 @@ class DualKalmanFilter(AdaptiveEstimator):
 
     def _start(self, give_up_on: int) -> Estimates:
         self._refit()
-        first = self._first_filter()
+        first = self._first_filter(StridingFilter)
         if first is None:
             self._owed -= give_up_on
             return self.outputs.unknown(give_up_on)
@@ -125,5 +125,5 @@ class DualKalmanFilter(AdaptiveEstimator):
             self._since_copy, self._between_copies = state["copies"].tolist()
             saved = (part(f"filter{index}", state) for index in range(3))
             self._filters = [
-                KalmanFilter.restored(self._tracker.model, s, self._system) for s in saved
+                StridingFilter.restored(self._tracker.model, s, self._system) for s in saved
             ]

@@ -35,6 +35,8 @@ _NO_TRACE = Trace(
 class KalmanFilter:
     """The prediction for the next sample, and its covariance."""
 
+    _STRIDE_PERIODS = 0.0  # of the first mode, for which unsettled gains may be held
+
     def __init__(self, system: NoisySystem, x: Floats, covariance: Floats, missed: Floats) -> None:
         """`missed` (channels,) counts the samples that each channel has now been absent for."""
         self.system = system
@@ -42,7 +44,9 @@ class KalmanFilter:
         self._joint = np.ascontiguousarray(system.matrix.T)
         self._noise = system.noise @ system.noise.T
         self._x, self._covariance = x, covariance
-        self._status = np.concatenate([np.zeros(kernels.MISSED), missed, np.zeros(states)])
+        self._longest_stride = int(self._STRIDE_PERIODS * system.model.period)
+        remembered = np.zeros(states + system.outputs + states * channels)
+        self._status = np.concatenate([np.zeros(kernels.MISSED), missed, remembered])
         self._status[kernels.CHECK_EVERY] = max(32, round(system.model.period))
         self._step = np.zeros((states + channels, TILE * math.ceil(rows / TILE)))
         self._std = np.zeros(system.outputs)
@@ -92,6 +96,7 @@ class KalmanFilter:
         mean, std, energies = np.empty(shape), np.empty(shape), np.empty(shape[0])
         kernels.run_filter(
             samples,
+            self._longest_stride,
             self._joint,
             self._noise,
             self.system.bias_of,
@@ -133,6 +138,17 @@ class KalmanFilter:
         )
         filter_._status[:] = state["status"]
         return filter_
+
+
+class StridingFilter(KalmanFilter):
+    """Holds its gains for as long as they change by a few per cent at most.
+
+    The biases take a minute to settle after every new fit. At a high rate, updating the covariance
+    at each sample meanwhile costs twenty times the filtering. A smoother cannot do so: it subtracts
+    variances that are nearly equal.
+    """
+
+    _STRIDE_PERIODS = 0.25
 
 
 class Smoothed(NamedTuple):

@@ -1,7 +1,8 @@
 """The compiled Kalman filter and smoother for a `NoisySystem`.
 
-The covariance is updated at every sample until it has settled. From then on, and until a channel
-drops out or comes back, a step is one product of a fixed matrix with [state, measurements].
+The covariance is updated until it has settled: at every sample, or in strides of many samples while
+the gains change slowly. Within a stride, and from settling until a channel drops out or comes back,
+a step is one product of a fixed matrix with [state, measurements].
 
 `joint` is the system's matrix, transposed: (states, rows), the rows being [channels, next state,
 outputs]. `noise` is the covariance of those rows, (rows, rows).
@@ -15,17 +16,29 @@ from estimators.arrays import Floats, Integers
 from estimators.compiled import kernel
 from estimators.vectors import multiply_into
 
-# The slots of `status`. A count of samples missed in a row follows for each channel, and then the
-# state's variances at the last check.
-SETTLED, FRESH, SINCE_CHECK, CHECK_EVERY, SURPRISE, MISSED = range(6)
+# The slots of `status`. A count of samples missed in a row follows for each channel, then the
+# state's variances at the last check, and then the last stride's deviations and gains.
+SETTLED, FRESH, SINCE_CHECK, CHECK_EVERY, SURPRISE, STRIDE, HELD, MISSED = range(8)
 
 _SETTLED_CHANGE = 2e-3  # of any variance, between two checks
+# Over a stride, of any output's standard deviation and of any state's gains. What holding the gains
+# costs goes with the square of their change.
+_STD_CHANGE, _GAIN_CHANGE = 0.03, 0.1
+_SHORTEST_STRIDE = 8  # a shorter one costs about as much as its steps
 # A sensor that was away for this many checks may have been reset or moved: its bias is new.
 _LONG_ABSENCE = 4
 # Innovations whose recent variance is over this many times the expected one widen the stated
 # standard deviations, for the moment that it takes the levels to follow.
 _SURPRISING = 3.0
 _SURPRISE_MEMORY = 32.0  # samples
+
+
+@kernel
+def _pattern_changes(sample: Floats, status: Floats) -> bool:
+    changes = False
+    for channel in range(len(sample)):
+        changes |= math.isfinite(sample[channel]) == (status[MISSED + channel] > 0)
+    return changes
 
 
 @kernel
@@ -39,11 +52,11 @@ def _note_absences(
     status: Floats,
 ) -> None:
     """Count missed samples, unsettle the gains when the pattern changes, restart old biases."""
+    if _pattern_changes(sample, status):
+        status[SETTLED] = status[FRESH] = status[SINCE_CHECK] = status[STRIDE] = 0
+        status[MISSED + len(sample)] = 0  # so that the next check cannot pass
     for channel in range(len(sample)):
         missed, valid = status[MISSED + channel], math.isfinite(sample[channel])
-        if valid == (missed > 0):
-            status[SETTLED] = status[FRESH] = status[SINCE_CHECK] = 0
-            status[MISSED + len(sample)] = 0  # so that the next check cannot pass
         status[MISSED + channel] = 0 if valid else missed + 1
         bias = bias_of[channel]
         if valid and bias >= 0 and missed > _LONG_ABSENCE * status[CHECK_EVERY]:
@@ -109,15 +122,71 @@ def _update_gains(
 
 
 @kernel
-def _advance_covariance(work: Floats, P: Floats, status: Floats) -> None:
+def _choose_stride(work: Floats, std: Floats, states: int, longest: int, status: Floats) -> int:
+    """Return for how many samples the new gains and `std` will do, going by the last stride."""
+    channels, last = len(work) - states, int(status[STRIDE])
+    earlier, change = status[MISSED + channels + states :], 0.0  # in units of what is allowed
+    for j in range(len(std)):
+        if abs(std[j] - earlier[j]) > change * _STD_CHANGE * std[j]:
+            change = abs(std[j] - earlier[j]) / (_STD_CHANGE * std[j])
+        earlier[j] = std[j]
+    for i in range(states):
+        moved = size = 0.0
+        for channel in range(channels):
+            gain, slot = work[channel, channels + i], len(std) + i * channels + channel
+            moved += (gain - earlier[slot]) ** 2
+            size += gain**2
+            earlier[slot] = gain
+        if moved > (change * _GAIN_CHANGE) ** 2 * size:
+            change = math.sqrt(moved / size) / _GAIN_CHANGE
+    stride, longest = 1, min(longest, max(2 * last, _SHORTEST_STRIDE))
+    while 2 * stride <= longest and 2 * stride * change < last:
+        stride *= 2
+    return stride if stride >= _SHORTEST_STRIDE else 1
+
+
+@kernel
+def _hold_gains(step: Floats, noise: Floats, P: Floats, samples: int) -> None:
+    """Move P on, exactly, by `samples` under the same gains. Doubling takes a few products."""
+    states = len(P)
+    channels = len(step) - states
+    closed_loop, from_noise = np.empty((states, states)), np.zeros((len(noise), states))
+    for j in range(states):
+        for i in range(states):
+            closed_loop[i, j] = step[i, channels + j]
+        for channel in range(channels):
+            from_noise[channel, j] = -step[states + channel, channels + j]
+        from_noise[channels + j, j] = 1
+    added = np.dot(from_noise.T, np.dot(noise, from_noise))
+    while samples:
+        if samples % 2:
+            _set_symmetric(P, np.dot(closed_loop.T, np.dot(P, closed_loop)) + added)
+        samples //= 2
+        if samples:
+            added += np.dot(closed_loop.T, np.dot(added, closed_loop))
+            closed_loop = np.dot(closed_loop, closed_loop)
+
+
+@kernel
+def _set_symmetric(P: Floats, source: Floats) -> None:
+    """Copy the first rows and columns of `source`, without their rounding errors."""
+    for i in range(len(P)):
+        for j in range(len(P)):
+            P[i, j] = (source[i, j] + source[j, i]) / 2
+        P[i, i] = max(P[i, i], 0.0)
+
+
+@kernel
+def _end_stride(work: Floats, step: Floats, noise: Floats, P: Floats, status: Floats) -> None:
+    """Bring P up to date, and look now and then whether it has settled."""
     states = len(P)
     channels = len(work) - states
-    for i in range(states):
-        for j in range(states):
-            P[i, j] = (work[channels + i, channels + j] + work[channels + j, channels + i]) / 2
-        P[i, i] = max(P[i, i], 0.0)
-    status[FRESH] = 0
-    status[SINCE_CHECK] += 1
+    if status[HELD] == 1:
+        _set_symmetric(P, work[channels:, channels:])
+    else:
+        _hold_gains(step, noise, P, int(status[HELD]))
+    status[SINCE_CHECK] += status[HELD]
+    status[FRESH] = status[HELD] = 0
     if status[SINCE_CHECK] >= status[CHECK_EVERY]:
         status[SINCE_CHECK], status[SETTLED] = 0, 1
         for i in range(states):
@@ -127,9 +196,8 @@ def _advance_covariance(work: Floats, P: Floats, status: Floats) -> None:
 
 
 @kernel
-def _end_of_pattern(samples: Floats, first: int, status: Floats) -> int:
-    """Return the first row from `first` at which a channel drops out or comes back."""
-    end = len(samples)
+def _end_of_pattern(samples: Floats, first: int, end: int, status: Floats) -> int:
+    """Return the first row from `first` at which a channel drops out or comes back, or `end`."""
     for channel in range(samples.shape[1]):
         present = status[MISSED + channel] == 0
         for row in range(first, end):
@@ -189,6 +257,7 @@ def _apply_gains(
 @kernel
 def run_filter(
     samples: Floats,
+    longest_stride: int,
     joint: Floats,
     noise: Floats,
     bias_of: Integers,
@@ -214,14 +283,20 @@ def run_filter(
     states, channels = len(x), samples.shape[1]
     row = kept = 0
     while row < len(samples):
+        if status[HELD] and _pattern_changes(samples[row], status):
+            _update_gains(joint, noise, P, status, step, step_std, work)  # lost if just restored
+            _end_stride(work, step, noise, P, status)
         _note_absences(samples[row], joint, noise, bias_of, x, P, status)
         if status[FRESH] == 0:
             _update_gains(joint, noise, P, status, step, step_std, work)
-        end = row + 1
-        if status[SETTLED]:
-            end = _end_of_pattern(samples, end, status)
-        else:
-            _advance_covariance(work, P, status)
+        end, settled = len(samples), status[SETTLED]
+        if not settled:
+            if longest_stride < _SHORTEST_STRIDE:
+                status[STRIDE] = 1
+            elif status[HELD] == 0:
+                status[STRIDE] = _choose_stride(work, step_std, states, longest_stride, status)
+            end = min(end, row + int(status[STRIDE] - status[HELD]))
+        end = _end_of_pattern(samples, row + 1, end, status)
         _apply_gains(samples, row, end, x, status, step, step_std, mean, std, energies, innovations)
         if len(innovations):
             for i in range(states):
@@ -232,6 +307,10 @@ def run_filter(
                     cross[kept, i, j] = work[channels + i, channels + states + j]
             gain_of[row:end] = kept
             kept += 1
+        if not settled:
+            status[HELD] += end - row
+            if status[HELD] == status[STRIDE]:
+                _end_stride(work, step, noise, P, status)
         row = end
 
 

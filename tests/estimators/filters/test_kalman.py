@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter as PeerFilter
 
-from estimators.filters.kalman import KalmanFilter, Smoother
+from estimators.filters.kalman import KalmanFilter, Smoother, StridingFilter
 from estimators.filters.system import NoisySystem
 from estimators.levels.components import LoadModel
 from tests.support.five_storey import NOISE, plant, record
@@ -25,9 +25,9 @@ def samples():
     return channels
 
 
-def start(system):
+def start(system, kind=KalmanFilter):
     prior = system.prior(0 * system.levels)
-    return KalmanFilter(system, np.zeros(system.states), prior.copy(), np.zeros(3)), prior
+    return kind(system, np.zeros(system.states), prior.copy(), np.zeros(3)), prior
 
 
 def test_filter_equals_filterpy_with_the_noise_carried_in_the_state(system, samples):
@@ -51,6 +51,20 @@ def test_filter_equals_filterpy_with_the_noise_carried_in_the_state(system, samp
         assert std[row] == pytest.approx(peer_std, rel=tolerance)
         peer.predict()
     assert ours.is_steady_on(samples[-10:])
+
+
+@pytest.mark.parametrize("present", [slice(None), slice(None, None, 12)])
+def test_holding_the_gains_changes_little_even_with_a_channel_that_flickers(
+    system, samples, present
+):
+    thinned = samples.copy()
+    thinned[:, 1], thinned[2000:2200] = np.nan, np.nan
+    thinned[present, 1] = samples[present, 1]
+    mean, std, _ = start(system)[0].run(thinned)
+    held_mean, held_std, _ = start(system, StridingFilter)[0].run(thinned)
+    assert (np.diff(held_std[:1000, 0]) == 0).mean() > 0.25
+    assert (np.abs(held_mean - mean) < 0.1 * std).all()
+    assert held_std == pytest.approx(std, rel=0.06)
 
 
 def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples):
