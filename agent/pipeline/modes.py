@@ -35,8 +35,8 @@ class ModeTracker:
         self._channels = motion_channels(plant)
         self._columns = [columns[channel] for channel in self._channels]
         structure = plant.structure
-        lowest = structure.frequencies[0] / _MARGIN
-        self._history = History(plant.sample_rate, len(self._channels), _LENGTH, lowest)
+        band = structure.frequencies[0] / _MARGIN, structure.frequencies[-1] * _MARGIN
+        self._history = History(plant.sample_rate, len(self._channels), _LENGTH, *band)
         modelled = zip(
             structure.frequencies.tolist(), structure.damping_ratios.tolist(), strict=True
         )
@@ -56,8 +56,7 @@ class ModeTracker:
 
     def job(self) -> Callable[[], None]:
         """Return a call that renews the measured modes from the samples up to now."""
-        highest = _MARGIN * self._modelled[-1].frequency
-        return partial(self._identify, [o for o in self._history.octaves() if o.lowest < highest])
+        return partial(self._identify, self._history.octaves())
 
     def save(self) -> State:
         return {"others": np.array(self._others)}

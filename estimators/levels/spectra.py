@@ -24,6 +24,7 @@ _HIGHEST_FREQUENCY = 0.4
 # No colour fits a real load to better than some per cent, however long it is watched. The cap
 # keeps the many bins far above the modes from outvoting the few that matter.
 _MOST_AVERAGES = 200.0
+_VALUES_AT_ONCE = 100_000  # which bounds the memory that a large model needs in passing
 
 
 def unpack(packed: Floats) -> Complexes:
@@ -41,11 +42,14 @@ class ModelSpectra:
         poles = np.concatenate([np.linalg.eigvals(A), tones]).astype(np.complex128)
         self.edges = _cell_edges(poles, model.first_mode)  # rad a sample
         self._angles = (self.edges[1:] + self.edges[:-1]) / 2
-        from_states = state_response(A, C[: model.channels], self._angles)
-        self._responses = {
-            hold: np.tensordot(from_states, system.B, axes=1) + system.D[: model.channels]
-            for hold, system in model.sampled.items()
-        }
+        at_once = max(1, _VALUES_AT_ONCE // (model.channels * max(len(A), model.channels)))
+        self._parts = [slice(at, at + at_once) for at in range(0, len(self._angles), at_once)]
+        self._responses: dict[Hold, list[Complexes]] = {hold: [] for hold in model.sampled}
+        for part in self._parts:
+            from_states = state_response(A, C[: model.channels], self._angles[part])
+            for hold, system in model.sampled.items():
+                response = np.tensordot(from_states, system.B, axes=1) + system.D[: model.channels]
+                self._responses[hold].append(response)
 
     def weigh(self, weights: Floats, mirrored: Floats) -> Floats:
         """Sum the grid's cells with (bands, cells) weights for positive and negative frequencies.
@@ -59,13 +63,15 @@ class ModelSpectra:
             alike[component.source, component.hold].append(index)
         even, odd = weights + mirrored, weights - mirrored
         for (_, hold), indices in alike.items():
-            response = self._responses[hold] @ model.components[indices[0]].directions
-            shape = (response @ response.conj().mT).reshape(len(response), -1)
-            real, imaginary = shape.real.copy(), shape.imag.copy()
-            for index in indices:
-                power = model.components[index].colour.spectrum(self._angles)
-                packed = (even * power) @ real + (odd * power) @ imaginary
-                sums[:, index] = packed.reshape(-1, channels, channels)
+            powers = {i: model.components[i].colour.spectrum(self._angles) for i in indices}
+            for part, to_inputs in zip(self._parts, self._responses[hold], strict=True):
+                response = to_inputs @ model.components[indices[0]].directions
+                shape = (response @ response.conj().mT).reshape(len(response), -1)
+                real, imaginary = shape.real.copy(), shape.imag.copy()
+                for index, power in powers.items():
+                    packed = (even[:, part] * power[part]) @ real
+                    packed += (odd[:, part] * power[part]) @ imaginary
+                    sums[:, index] += packed.reshape(-1, channels, channels)
         levels, each = np.arange(model.level_count), np.arange(channels)
         sums[:, levels[model.noise_levels], each, each] = even.sum(axis=1, keepdims=True)
         walk = even @ (2 * np.sin(self._angles[:, None] / 2)) ** -2

@@ -1,5 +1,6 @@
 """The recent past at every octave of the sample rate, in bounded memory."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,11 +30,19 @@ class History:
     A mode so has about as many cycles in memory, and as many samples a cycle, at any frequency.
     """
 
-    def __init__(self, rate: float, channels: int, length: int, lowest: float = 0.0) -> None:
-        """Keep `length` samples at each rate, for frequencies down to `lowest` Hz."""
-        self._rate, self._length, self._lowest = rate, length, lowest
+    def __init__(
+        self,
+        rate: float,
+        channels: int,
+        length: int,
+        lowest: float = 0.0,
+        highest: float = math.inf,
+    ) -> None:
+        """Keep `length` samples at each rate, for frequencies from `lowest` to `highest` Hz."""
+        self._rate, self._length, self._lowest, self._highest = rate, length, lowest, highest
+        wanted = rate * PASSED / 2 < highest
         # Filled, so that the memory is taken now and not over the days.
-        self._ring = np.full((length, channels), np.nan, dtype=np.float32)
+        self._ring = np.full((length * wanted, channels), np.nan, dtype=np.float32)
         self._offset = np.full(channels, np.nan)  # gravity, which would use up the digits
         self.count = 0
         self._unfiltered = np.empty((0, channels))
@@ -48,8 +57,9 @@ class History:
             self._offset[unset] = first[unset]
         samples = samples - self._offset
         self.count += len(samples)
-        kept = samples[-self._length :]
-        self._ring[np.arange(self.count - len(kept), self.count) % self._length] = kept
+        if len(self._ring):
+            kept = samples[-self._length :]
+            self._ring[np.arange(self.count - len(kept), self.count) % self._length] = kept
         if self._rate * PASSED / 2 > self._lowest:
             self._unfiltered = np.concatenate([self._unfiltered, samples])
             if len(self._unfiltered) >= _LEAST_BATCH:
@@ -61,10 +71,12 @@ class History:
 
     def _octaves(self, top: float) -> list[Octave]:
         self._pass_down()
+        slower = self._below._octaves(PASSED) if self._below else []
+        if not len(self._ring):
+            return slower
         rows = np.arange(max(self.count - self._length, 0), self.count) % self._length
         samples = self._ring[rows].astype(np.float64)
-        octave = Octave(self._rate, samples, self._rate * PASSED / 2, self._rate * top)
-        return [octave, *(self._below._octaves(PASSED) if self._below else [])]
+        return [Octave(self._rate, samples, self._rate * PASSED / 2, self._rate * top), *slower]
 
     def _pass_down(self) -> None:
         count = (len(self._unfiltered) - len(_TAPS)) // 2 + 1
@@ -74,7 +86,9 @@ class History:
         halved = np.zeros((channels, count))
         _halve(np.ascontiguousarray(self._unfiltered.T), _TAPS, halved)
         self._unfiltered = self._unfiltered[2 * count :]
-        self._below = self._below or History(self._rate / 2, channels, self._length, self._lowest)
+        self._below = self._below or History(
+            self._rate / 2, channels, self._length, self._lowest, self._highest
+        )
         self._below.add(halved.T)
 
 
