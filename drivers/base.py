@@ -28,6 +28,8 @@ class I2cLoad(NamedTuple):
     bus: str
     address: int
     clocks: float  # a second, with no pause between transfers
+    advised_clock: float = 0.0  # Hz, the least that its maker advises for its rate
+    alone: bool = False  # whether it can disturb other chips' transfers
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class Driver(ABC):
         """Return the samples that are waiting, possibly none, at once. Raises LinkError."""
 
     def drain(self) -> bool:
-        """Only move samples off the sensor, for the next `read`. Returns False if it cannot."""
+        """Only move samples off the sensor, for the next `read`. Returns False to ask for that."""
         return False
 
     def self_test(self) -> SelfTest:

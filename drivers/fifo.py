@@ -29,7 +29,7 @@ FASTEST_I2C = 400e3  # Hz
 
 _OVERFLOWED = "the FIFO overflowed: the gateway was too busy, or the bus is too slow for the rate"
 _OUT_OF_STEP = "the FIFO's data was out of step: check for interference and for long or loose wires"
-_FASTEST_CLOCK = 1.1  # of the nominal rate
+_SLOWEST_CLOCK, _FASTEST_CLOCK = 0.95, 1.1  # of the nominal rate
 _USUAL_SPI_SPEED = 2e6  # Hz; slow enough for a few decimetres of loose wire
 _SELF_TEST_TIME = 0.3  # s for each mean
 
@@ -45,12 +45,18 @@ class FifoDriver(Driver):
     USUAL_RATE: ClassVar[float] = 250  # Hz
     RECORD_SIZE: ClassVar[int]  # bytes read for a sample
     ONE_A_TRANSFER: ClassVar[bool] = False
+    ADVISED_I2C_CLOCKS: ClassVar[float] = 0  # a sample
+    ALONE_ON_I2C: ClassVar[bool] = False
     HAS_THERMOMETER: ClassVar[bool] = True
     SELF_TEST_RANGE: ClassVar[float]  # g
     SELF_TEST_LIMITS: ClassVar[tuple[tuple[float, float], ...]]  # g, the change of each axis
 
     depth: int  # samples that the FIFO holds
     registers: Registers
+    counts_as_it_pops = False  # whether `_count_and_pop` works, which halves the transfers
+    _left: int | None  # samples in the FIFO at the last count, unless it was emptied since
+    _loss: str | None  # the cause of a loss just before the samples that are held
+    _loss_after: str | None  # and of one just after them
 
     def __init__(
         self,
@@ -89,26 +95,13 @@ class FifoDriver(Driver):
         self._settle()
 
     def drain(self) -> bool:
-        self._asked = self.clock.now()
-        count = self._count()
-        self._answered = self.clock.now()
-        if count is None:
-            self._lose(_OVERFLOWED)
-        elif count:
-            data = self._pop(count)
-            # An overflow since the count was read would put a hole inside these very samples.
-            made = (self.clock.now() - self._asked) * self.spec.rate * _FASTEST_CLOCK + 1
-            if count + made >= self.depth and self._overflowed_during(data):
-                self._lose(_OVERFLOWED)
-            elif self._in_step(data):
-                self._data += data
-            else:
-                self._errors += 1
-                self._lose(_OUT_OF_STEP)
-        return True
+        if self._loss_after is None:
+            self._fetch(self._surely_waiting() if self.counts_as_it_pops else 0)
+        return self._loss_after is None
 
     def read(self) -> Batch:
-        self.drain()
+        if self._loss_after is None:
+            self._fetch(0)
         counts = self._decode(self._data)
         scale, full_scale = self._scale(self.range)
         values = np.empty((len(counts), len(self.spec.signals)))
@@ -122,7 +115,7 @@ class FifoDriver(Driver):
                 values[:, :3][beyond] = np.nan
                 clipped = int(beyond.any(axis=1).sum())
         batch = Batch(values, self._asked, self._answered, self._loss, self._errors, clipped)
-        self._forget()
+        self._forget(self._loss_after)
         return batch
 
     def self_test(self) -> SelfTest:
@@ -179,6 +172,10 @@ class FifoDriver(Driver):
     def _apply_force(self, on: bool) -> None:
         """Switch the force of the self test."""
 
+    def _count_and_pop(self, count: int) -> tuple[int | None, bytes]:
+        """Do `_count` and then `_pop` in one transfer."""
+        raise NotImplementedError
+
     def _in_step(self, data: bytes) -> bool:
         """Whether `data` has the marks of whole samples, on a chip that sets any."""
         return True
@@ -191,18 +188,55 @@ class FifoDriver(Driver):
         """Return the temperature in °C."""
         return math.nan
 
+    def _surely_waiting(self) -> int:
+        if self._left is None:
+            return 0
+        made = (self.clock.now() - self._answered) * self.spec.rate * _SLOWEST_CLOCK
+        return min(self._left + int(made), self.depth)
+
+    def _fetch(self, sure: int) -> None:
+        """Take `sure` samples without asking first whether they are there; given 0, take all."""
+        self._asked = self.clock.now()
+        count, data = self._count_and_pop(sure) if sure else (self._count(), b"")
+        self._answered = self.clock.now()
+        if count is None:
+            self._lose(_OVERFLOWED)
+        elif count < sure:
+            self.counts_as_it_pops = False  # the chip may only be slow
+            self._lose(self.explain_silence())
+        else:
+            self._left = count - (sure or count)
+            if count:
+                self._keep(data or self._pop(count), count)
+
+    def _keep(self, data: bytes, counted: int) -> None:
+        # An overflow since the count was read would put a hole inside these very samples.
+        made = (self.clock.now() - self._asked) * self.spec.rate * _FASTEST_CLOCK + 1
+        if counted + made >= self.depth and self._overflowed_during(data):
+            self._lose(_OVERFLOWED)
+        elif self._in_step(data):
+            self._data += data
+        else:
+            self._errors += 1
+            self._lose(_OUT_OF_STEP)
+
     def _settle(self) -> None:
         self.clock.sleep(0.1 + 4 / self.spec.rate)  # the chip wakes and its filter fills
         self._flush()
+        self._left = None
         self._forget()
 
-    def _forget(self) -> None:
+    def _forget(self, loss: str | None = None) -> None:
         self._data, self._errors = b"", 0
-        self._loss: str | None = None
+        self._loss, self._loss_after = loss, None
 
     def _lose(self, cause: str) -> None:
         self._flush()
-        self._data, self._loss = b"", cause
+        self._left = None
+        if self._data:  # these are sound, and go out in a batch of their own
+            self._loss_after = cause
+        else:
+            self._loss = cause
 
     def _mean_with_force(self, on: bool) -> Floats:
         """Return the mean of each axis in g. A gap does a mean no harm."""
@@ -248,4 +282,7 @@ class FifoDriver(Driver):
         if clocks > MOST_BUS_SHARE * self._speed:
             expected = f"a lower rate, or a faster bus: it needs {clocks / 1e3:.0f} kHz of the "
             raise UnsupportedError("rate", f"{rate:g}", f"{expected}{self._speed / 1e3:.0f} kHz")
-        return None if self._address is None else I2cLoad(self._bus, self._address, clocks)
+        if self._address is None:
+            return None
+        advised = self.ADVISED_I2C_CLOCKS * rate
+        return I2cLoad(self._bus, self._address, clocks, advised, self.ALONE_ON_I2C)

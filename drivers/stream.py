@@ -57,6 +57,7 @@ class SerialDriver(Driver):
         self.port, self.baud, self.frame_size, self._opened = port, baud, frame_size, False
         self.poll_interval = BUFFER_SIZE * 10 / baud / 4  # s
         self._stray_bytes = 0  # since the last sample
+        self._drained, self._overflowed = b"", False
 
     @property
     def hears_noise(self) -> bool:
@@ -69,13 +70,22 @@ class SerialDriver(Driver):
         self._opened = True
         self._restart_parser()
         self._set_up()
-        self._stray_bytes = 0
+        self._stray_bytes, self._drained, self._overflowed = 0, b"", False
+
+    def drain(self) -> bool:
+        if not self._overflowed:
+            data = self.line.read()
+            self._overflowed = len(data) >= BUFFER_SIZE
+            self._drained += b"" if self._overflowed else data
+        return not self._overflowed
 
     def read(self) -> Batch:
         asked = self.clock.now()
-        data = self.line.read()
+        self.drain()
         answered = self.clock.now()
-        if len(data) >= BUFFER_SIZE:
+        data, self._drained = self._drained, b""
+        if self._overflowed and not data:  # what came before it goes out first
+            self._overflowed = False
             self._restart_parser()
             return Batch(np.empty((0, len(self.spec.signals))), asked, answered, _OVERFLOWED)
         values, loss, errors = self._parse(data)
@@ -110,8 +120,25 @@ class SerialDriver(Driver):
         """Return a batch's `values`, `loss` and `errors`."""
 
 
-def since_last_break(values: Floats, breaks: list[bool], cause: str) -> tuple[Floats, str | None]:
-    """Return the samples from the last one that has a gap before it, and the cause if any has."""
-    if not any(breaks):
-        return values, None
-    return values[len(breaks) - 1 - breaks[::-1].index(True) :], cause
+class Runs:
+    """Hands samples on in unbroken runs, one at a time."""
+
+    def __init__(self, cause: str) -> None:
+        self._cause = cause
+        self._waiting: Floats | None = None  # the start of the next run
+
+    def cut(self, values: Floats, breaks: list[bool]) -> tuple[Floats, str | None]:
+        """Take samples, and whether each has a gap before it. Returns `values` and `loss`.
+
+        Those after the last gap wait for the next call, and those between two gaps are dropped.
+        """
+        if self._waiting is not None:
+            breaks = [True, *[False] * (len(self._waiting) - 1), *breaks]
+            values, self._waiting = np.concatenate([self._waiting, values]), None
+        if not any(breaks):
+            return values, None
+        last = len(breaks) - 1 - breaks[::-1].index(True)
+        if breaks[0]:
+            return values[last:], self._cause
+        self._waiting = values[last:]
+        return values[: breaks.index(True)], None

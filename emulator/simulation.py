@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -53,8 +52,8 @@ class Simulation:
             structure, self._changes, lambda constant: _dynamics(constant, placement, self.step)
         )
 
-        kept = math.ceil(self.memory * self._grid.rate / self._grid.run_steps) + 2
-        self._runs: deque[tuple[Floats, Motion]] = deque(maxlen=kept)
+        self._runs_kept = math.ceil(self.memory * self._grid.rate / self._grid.run_steps) + 2
+        self._runs: dict[int, tuple[Floats, Motion]] = {}
         self._runs_taken = 0
         self._lock = threading.Lock()
 
@@ -66,16 +65,15 @@ class Simulation:
         inputs = np.zeros((len(positions), len(self._streams)))
         steps = self._grid.run_steps
         first = int(positions.searchsorted(0))
-        with self._lock:
-            while first < len(positions):
-                run = int(positions[first] // steps)
-                stop = int(positions.searchsorted((run + 1) * steps))
-                within = positions[first:stop] - run * steps
-                run_inputs, run_motion = self._run(run)
-                motion[:, first:stop] = run_motion.at(within)
-                begin, end = run_inputs[within.astype(int)].swapaxes(0, 1)
-                inputs[first:stop] = begin + (within - np.floor(within))[:, None] * (end - begin)
-                first = stop
+        while first < len(positions):
+            run = int(positions[first] // steps)
+            stop = int(positions.searchsorted((run + 1) * steps))
+            within = positions[first:stop] - run * steps
+            run_inputs, run_motion = self._run(run)
+            motion[:, first:stop] = run_motion.at(within)
+            begin, end = run_inputs[within.astype(int)].swapaxes(0, 1)
+            inputs[first:stop] = begin + (within - np.floor(within))[:, None] * (end - begin)
+            first = stop
         grounds = {axis: _total(inputs, self._along, axis) for axis in self._structure.influences}
         u, v, absolute = self._at_points(motion, grounds)
         loads = {name: _total(inputs, self._names, name) for name in self._listed}
@@ -109,16 +107,24 @@ class Simulation:
         return np.where(np.abs(positions - nearest) < 1e-6 + 1e-15 * nearest, nearest, positions)
 
     def _run(self, run: int) -> tuple[Floats, Motion]:
-        while self._runs_taken <= run:
-            inputs = np.empty((self._grid.run_steps, 2, len(self._streams)))
-            for column, stream in enumerate(self._streams):
-                inputs[:, :, column] = next(stream)
-            starts = (self._runs_taken * len(inputs) + np.arange(len(inputs))) / self._grid.rate
-            self._runs.append((inputs, self._dynamics.advance(inputs, starts)))
-            self._runs_taken += 1
-        if run < self._runs_taken - len(self._runs):
-            raise ValueError(f"only the last {self.memory:g} s of the simulation are kept")
-        return self._runs[run - self._runs_taken]
+        # A run that is there is read without the lock, so that no chip waits for the next one.
+        if found := self._runs.get(run):
+            return found
+        with self._lock:
+            while self._runs_taken <= run:
+                self._integrate_run()
+            if run not in self._runs:
+                raise ValueError(f"only the last {self.memory:g} s of the simulation are kept")
+            return self._runs[run]
+
+    def _integrate_run(self) -> None:
+        inputs = np.empty((self._grid.run_steps, 2, len(self._streams)))
+        for column, stream in enumerate(self._streams):
+            inputs[:, :, column] = next(stream)
+        starts = (self._runs_taken * len(inputs) + np.arange(len(inputs))) / self._grid.rate
+        self._runs[self._runs_taken] = inputs, self._dynamics.advance(inputs, starts)
+        self._runs.pop(self._runs_taken - self._runs_kept, None)
+        self._runs_taken += 1
 
 
 def _place(structure: LinearStructure, actions: Sequence[Action]) -> Placement:

@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.acquisition.aligner import Aligner, lay_tracks
 from agent.acquisition.health import SensorHealth
+from agent.acquisition.pacing import BEAT, next_take
 from agent.acquisition.readers import reading
 from agent.acquisition.wiring import data_sheet_noise, wire
 from agent.site.schema import Site
@@ -18,8 +19,6 @@ from drivers.buses.host import Host
 _START_TIME = 1.5  # s that entering waits for the sensors
 SENSOR_WAIT_SECONDS = 5.0  # of rows that are passed over for sensors that are slow to start
 _WAIT_STEP = 0.02  # s
-# Each block costs the same overhead in every later stage, whatever its size.
-_BLOCK_TIME = 0.1  # s
 
 
 class StandIn(Protocol):
@@ -70,7 +69,7 @@ class Acquisition:
             now = self._clock.now()
             rows = self._aligner.take(now)
             behind = len(rows) >= self._rate
-            self._take_at = now + (0 if behind else _BLOCK_TIME if len(rows) else _WAIT_STEP)
+            self._take_at = now if behind else next_take(now) if len(rows) else now + _WAIT_STEP
             if len(rows) or now >= deadline:
                 return rows
 
@@ -95,7 +94,7 @@ def first_rows(
     """Pass over the rows in which sensors are starting; return their number and the next rows."""
     passed = 0
     while True:
-        rows = acquisition.read(2 * _BLOCK_TIME)
+        rows = acquisition.read(2 * BEAT)
         if len(complete := np.flatnonzero(np.isfinite(rows).all(axis=1))):
             return passed + int(complete[0]), rows[complete[0] :]
         if passed >= SENSOR_WAIT_SECONDS * rate or stopped():

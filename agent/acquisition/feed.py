@@ -7,6 +7,7 @@ from collections import deque
 from dataclasses import replace
 
 from agent.acquisition.health import Ledger, SensorHealth
+from agent.acquisition.pacing import BEAT, Pace
 from agent.acquisition.stuck import StuckWatch
 from drivers.base import Batch, Driver
 from drivers.buses.host import Host
@@ -15,11 +16,8 @@ from drivers.timing.timeline import Block, Timeline
 
 logger = logging.getLogger(__name__)
 
-_LONGEST_READ_INTERVAL, _USUAL_READ_INTERVAL, _EAGER_READ_INTERVAL = 0.08, 0.02, 0.004  # s
-_USUAL_RATE = 100.0  # Hz
 _FIRST_RETRY, _SLOWEST_RETRY = 0.1, 2.0  # s
 _QUEUE_TIME = 60.0  # s of samples kept for a consumer that has stalled
-_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 _RESTARTED = "the sensor was restarted"
 _BACKLOG = "samples were dropped because the estimator fell behind; lower the sample rate"
@@ -40,8 +38,7 @@ class Feed:
         self._thermometer = names.index("temperature") if "temperature" in names else None
         self._timeline: Timeline | None = None
         self._retry_at, self._retry_delay = -math.inf, _FIRST_RETRY
-        self._silence, self._dither = 0.0, 0.0
-        self._read_time = self._read_due = -math.inf
+        self._pace, self._silence, self._read_time = Pace(self.spec), 0.0, -math.inf
         self._loss: str | None = None  # reported by the driver since the last timed sample
         self._clipping, self._watch = False, StuckWatch(self.spec)
         self._lock = threading.Lock()  # for what follows
@@ -90,29 +87,17 @@ class Feed:
         spec = self._driver.spec
         self.spec = spec if self._delay is None else replace(spec, delay=self._delay)
         self._timeline = Timeline(self.spec, self._health.rate or None)
+        self._pace = Pace(self.spec)
         self._watch.restart()
         self._silence = -self.spec.wake_time
 
     def _poll(self, timeline: Timeline) -> float:
         """A small FIFO is drained often, but the costly rest is done for many samples at once."""
-        now, longest = self._clock.now(), self.spec.poll_interval
-        if now >= self._read_due or not self._driver.drain():
+        began = self._clock.now()
+        if began >= self._pace.read_due or not self._driver.drain():
             self._read(timeline)
-            interval = _EAGER_READ_INTERVAL if timeline.in_doubt else self._read_interval()
-            self._read_due = now + interval - min(interval, longest)
-            longest = min(interval, longest)
-        # Reads in step with the sensor would all be equally late, and the fit with them.
-        self._dither = (self._dither + _GOLDEN_RATIO) % 1
-        # On a slow bus the transfers take much of the time, and the FIFO fills meanwhile.
-        return max(longest * (1 - self._dither / 2) - (self._clock.now() - now), longest / 8)
-
-    def _read_interval(self) -> float:
-        """The fit's error grows with the period times this, so a faster sensor can be read less.
-
-        Not so one whose losses have to be inferred from timing.
-        """
-        slack = max(self.spec.rate / _USUAL_RATE, 1) if self.spec.reports_loss else 1
-        return min(slack * _USUAL_READ_INTERVAL, _LONGEST_READ_INTERVAL)
+            self._pace.note_read(began, eager=timeline.in_doubt)
+        return self._pace.wait(began, self._clock.now())
 
     def _read(self, timeline: Timeline) -> None:
         batch = self._driver.read()
@@ -127,7 +112,7 @@ class Feed:
 
     def _check_silence(self, now: float, alive: bool) -> None:
         # A long wait between reads counts for little: a stalled gateway is no silent sensor.
-        waited, self._read_time = min(now - self._read_time, 2 * _LONGEST_READ_INTERVAL), now
+        waited, self._read_time = min(now - self._read_time, BEAT), now
         self._silence = 0.0 if alive else self._silence + waited
         if self._silence > self.patience:
             raise TimingError(self._loss or self._driver.explain_silence())
@@ -186,7 +171,7 @@ class Feed:
         self._driver.close()
         self._timeline = self._loss = None
         now, health = self._clock.now(), self._health
-        self._retry_at, self._read_due = now + self._retry_delay, now
+        self._retry_at = now + self._retry_delay
         self._retry_delay = min(2 * self._retry_delay, _SLOWEST_RETRY)
         with self._lock:
             self._ledger.count_missed(now)

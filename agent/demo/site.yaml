@@ -11,7 +11,7 @@ loads:
   - {name: quake, ground: true}
 sensors:  # at 125 Hz an ADXL355's FIFO outlasts a pause of 0.25 s on a busy computer
   - {name: low, driver: adxl355, bus: /dev/i2c-1, address: 0x1d, rate: 125}
-  - {name: middle, driver: adxl355, bus: /dev/i2c-1, address: 0x53, rate: 125}
+  - {name: middle, driver: adxl355, bus: /dev/i2c-3, address: 0x1d, rate: 125}
   - {name: roof, driver: witmotion, port: /dev/ttyUSB0, baud: 115200, rate: 100}
 channels:
   - {name: a1, dof: 1, sensor: low, axis: x}

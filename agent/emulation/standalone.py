@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from agent.acquisition.collector import freeze_loaded_objects
 from agent.acquisition.table import open_table, write_rows
 from agent.emulation.bench import Bench, build_bench
 from agent.emulation.server import BenchServer
@@ -40,6 +41,8 @@ def run_bench(
     """Serve for `seconds` or until `stopped`. `outlets` gives sensors a real port to send on."""
     bench = build_bench(site, scenario, seed)
     sys.setswitchinterval(0.0005)  # an answer must not wait for the physics
+    bench.world.truth(np.array([2 * _TRUTH_TIME]))
+    freeze_loaded_objects()
     with ExitStack() as stack:
         cables = [stack.enter_context(closing(_open_outlet(bench, *o))) for o in outlets.items()]
         writer = truth and _TruthWriter(bench, stack.enter_context(open_table(truth)))

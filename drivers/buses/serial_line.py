@@ -19,10 +19,11 @@ class SerialLine:
 
     def read(self) -> bytes:
         """Return what has arrived. `BUFFER_SIZE` bytes or more mean that the port overflowed."""
-        data = b""
         with _explained():
-            while len(data) < 32 * BUFFER_SIZE and (more := self._port.read(BUFFER_SIZE)):
-                data += more
+            data = more = self._port.read(BUFFER_SIZE)
+            # Not until nothing is left: a fast sensor would keep a busy gateway here for good.
+            while len(more) == BUFFER_SIZE and len(data) < 32 * BUFFER_SIZE:
+                data += (more := self._port.read(BUFFER_SIZE))
         return data
 
     def write(self, data: bytes) -> None:

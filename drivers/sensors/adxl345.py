@@ -30,6 +30,7 @@ class Adxl345(FifoDriver):
     USUAL_RATE = 200
     RECORD_SIZE = 8  # the axes, then FIFO_CTL and FIFO_STATUS as a check
     ONE_A_TRANSFER = True
+    ADVISED_I2C_CLOCKS = 500
     HAS_THERMOMETER = False
     SELF_TEST_RANGE = 16
     SELF_TEST_LIMITS = ((0.2, 3.8), (0.2, 3.8), (0.29, 5.1))  # for 2.5 to 3.3 V

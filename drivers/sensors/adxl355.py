@@ -34,6 +34,8 @@ class Adxl355(FifoDriver):
     # The widest range costs nothing: one count is still far below the noise.
     RANGES = {8: 3, 4: 2, 2: 1}
     RECORD_SIZE = 9
+    ADVISED_I2C_CLOCKS = 500
+    ALONE_ON_I2C = True  # it answers to its address even inside another chip's data
     SELF_TEST_RANGE = 8
     SELF_TEST_LIMITS = ((0.1, 0.6), (0.1, 0.6), (0.5, 3.0))
     NOISE_DENSITY = 25e-6  # g/√Hz
@@ -43,6 +45,7 @@ class Adxl355(FifoDriver):
 
     def _choose_rate(self, wanted: float) -> tuple[float, float, float, float]:
         rate = choose("rate", wanted, _RATE_CODES, "Hz")
+        # Within 0.05 samples of the table of delays in the ADXL359's data sheet.
         return rate, 1.5 / rate + 0.27e-3, rate / 4, self.NOISE_DENSITY
 
     def _start(self, g_range: float) -> None:
@@ -56,10 +59,14 @@ class Adxl355(FifoDriver):
             (_POWER_CTL, _MEASURE),
         )
         self._temperatures: deque[int] = deque(maxlen=3)
+        self.clock.sleep(0.01 + 4 / self.spec.rate)
         self._refuse_twin(g_range)
+        # Only a sister chip's data sheet says that a read runs on into the FIFO, so it is tried.
+        self._flush()
+        self.clock.sleep(2.5 / self.spec.rate)
+        self.counts_as_it_pops = self._in_step(self._count_and_pop(2)[1])
 
     def _refuse_twin(self, g_range: float) -> None:
-        self.clock.sleep(0.01 + 4 / self.spec.rate)
         counts = self._decode(self.registers.read(_NEWEST, 9))
         gravity = float(np.linalg.norm(counts)) * self._scale(g_range)[0]
         twin, twins_gravity = self.TWIN
@@ -67,7 +74,14 @@ class Adxl355(FifoDriver):
             raise ConnectError(f"gravity reads {gravity:.2f} g: this chip needs 'driver: {twin}'")
 
     def _count(self) -> int | None:
-        status, entries, high, low = self.registers.read(_STATUS, 4)
+        return self._count_from(self.registers.read(_STATUS, 4))
+
+    def _count_and_pop(self, count: int) -> tuple[int | None, bytes]:
+        data = self.registers.read(_STATUS, _FIFO_DATA - _STATUS + 9 * count)
+        return self._count_from(data[:4]), data[_FIFO_DATA - _STATUS :]
+
+    def _count_from(self, registers: bytes) -> int | None:
+        status, entries, high, low = registers
         if status & _OVERRUN or entries > _FIFO_SIZE:
             return None
         if entries:
@@ -85,7 +99,10 @@ class Adxl355(FifoDriver):
         for _ in range(4):
             _, entries = self.registers.read(_STATUS, 2)
             if entries := min(entries, _FIFO_SIZE):
-                self.registers.read(_FIFO_DATA, 3 * entries)
+                marks = self.registers.read(_FIFO_DATA, 3 * entries)[2::3].translate(_MARKS)
+                # The count may have caught the last sample half written.
+                if unread := {b"\1": 2, b"\1\0": 1}.get(marks[marks.rfind(1) :]):
+                    self.registers.read(_FIFO_DATA, 3 * unread)
             if entries < _FIFO_SIZE // 2:
                 return
 

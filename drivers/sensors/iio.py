@@ -14,7 +14,7 @@ from drivers.base import Batch, Driver, Spec, accelerometer_signals
 from drivers.buses.host import Host
 from drivers.buses.iio import IioPort
 from drivers.errors import ConnectError, LinkError, SensorError, UnsupportedError
-from drivers.stream import since_last_break
+from drivers.stream import Runs
 
 _AXES = ("in_accel_x", "in_accel_y", "in_accel_z")
 _TIMESTAMP = "in_timestamp"
@@ -99,7 +99,7 @@ class Iio(Driver):
             if "watermark" in self._port.names(self._buffer):
                 self._port.set(f"{self._buffer}/watermark", "1")
             self._port.set(f"{self._buffer}/enable", "1")
-        self._rest = b""
+        self._rest, self._runs = b"", Runs(_DROPPED)
         self._last_stamp: list[int] = []
         self._temperature, self._temperature_time = math.nan, -math.inf
 
@@ -117,7 +117,7 @@ class Iio(Driver):
             scale, offset = self._units[column]
             clipped = self._elements[name].is_clipped(counts)
             values[:, column] = np.where(clipped, np.nan, (counts + offset) * scale)
-        values, loss = since_last_break(values, self._find_breaks(scans), _DROPPED)
+        values, loss = self._runs.cut(values, self._find_breaks(scans))
         clipped_samples = int(np.isnan(values[:, :3]).any(axis=1).sum())
         return Batch(values, asked, answered, loss, clipped=clipped_samples)
 

@@ -9,7 +9,7 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.base import MISSING, STANDARD_GRAVITY, SelfTest, Spec, accelerometer_signals, choose
 from drivers.errors import ConnectError, LinkError
-from drivers.stream import FrameFinder, SerialDriver, since_last_break
+from drivers.stream import FrameFinder, Runs, SerialDriver
 
 # Window and address. The odd address is a register's high byte.
 _MODE, _DIAGNOSIS, _ID = (0, 0x03), (0, 0x04), (0, 0x4C)
@@ -80,7 +80,7 @@ class Ma352(SerialDriver):
         return SelfTest(not found, f"its diagnosis reads {found:#06x}")
 
     def _restart_parser(self) -> None:
-        self._bursts = Bursts()
+        self._bursts, self._runs = Bursts(), Runs(MISSING)
         self._last_count: list[int] = []
 
     def _parse(self, data: bytes) -> tuple[Floats, str | None, int]:
@@ -92,7 +92,7 @@ class Ma352(SerialDriver):
         )
         values[:, 3] = 34.987 - 0.0037918 * bursts["temperature"]
         breaks = self._find_breaks(bursts["count"].tolist())
-        return *since_last_break(values, breaks, MISSING), self._bursts.errors - errors_before
+        return *self._runs.cut(values, breaks), self._bursts.errors - errors_before
 
     def _find_breaks(self, counts: list[int]) -> list[bool]:
         """The counter's step is taken from the stream: the smallest seen since the start."""

@@ -11,7 +11,7 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.base import MISSING, Signal, Spec
 from drivers.errors import LinkError, UnsupportedError
-from drivers.stream import SerialDriver, since_last_break
+from drivers.stream import Runs, SerialDriver
 
 COUNTER = "counter"
 
@@ -104,7 +104,7 @@ class TextLines(SerialDriver):
         return super().explain_silence()
 
     def _restart_parser(self) -> None:
-        self._lines = LineParser(self._columns, self._checksum)
+        self._lines, self._runs = LineParser(self._columns, self._checksum), Runs(MISSING)
         self._last_count: float | None = None
 
     def _set_up(self) -> None:
@@ -116,7 +116,7 @@ class TextLines(SerialDriver):
         self.frame_size = self._lines.size
         values = np.array(rows).reshape(-1, self._columns)[:, self._signals]
         breaks = [] if self._counter is None else [self._breaks(row[self._counter]) for row in rows]
-        return *since_last_break(values, breaks, MISSING), self._lines.errors - errors_before
+        return *self._runs.cut(values, breaks), self._lines.errors - errors_before
 
     def _breaks(self, count: float) -> bool:
         last, self._last_count = self._last_count, count

@@ -20,7 +20,7 @@ _READY, _FULL, _OVERRUN = 0x01, 0x02, 0x04
 _FIFO_BYTES = 3 * 96
 _EMPTY_ENTRY = b"\x00\x00\x02"
 _ENTRY_TIME = 10e-6  # s between the axes of a sample entering the FIFO
-_DELAYS = (2.52, 2.00, 1.78, 1.63, 1.57, 1.53, 1.52, 1.51, 1.50, 1.50, 1.50)  # samples, by code
+_DELAYS = (2.52, 2.00, 1.78, 1.63, 1.57, 1.54, 1.51, 1.49, 1.50, 1.50, 1.50)  # samples, by code
 
 
 class Adxl355Chip(RegisterChip):

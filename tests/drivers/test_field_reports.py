@@ -76,7 +76,7 @@ def test_3_the_set_rate_comes_with_no_loss_or_the_bus_is_refused(rate, clock, ca
     with virtual_rig(site, clock_errors={"low": 0.0}) as rig:
         rig.bench.i2c_buses[ADXL["bus"]].speed = clock
         rig.run(3)
-        (finding,) = check_buses(wire(site), rig.bench.host)
+        finding, *_ = check_buses(wire(site), rig.bench.host)
     health = rig.health("low")
     assert (finding.verdict == "ok", health.gaps == 0) == (carried, carried)
     if carried:

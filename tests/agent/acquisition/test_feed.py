@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 from agent.acquisition import feed
-from tests.support.sensors import ADXL, WIT, SineWorld, fit_sine, sensor_site, virtual_rig
+from tests.support.sensors import (
+    ADXL,
+    WIT,
+    SineWorld,
+    fit_sine,
+    sensor_site,
+    virtual_rig,
+    wrongness,
+)
+from tests.support.sensors import SENSORS as SENSORS_BY_BUS
 
 SENSORS = ["low", "roof"]
 
@@ -48,6 +57,20 @@ def test_an_overflow_is_a_counted_gap(name, seconds):
         assert_gap_then_recovery(rig, name, [before, rig.run(seconds + 2)], "overflowed")
         health = rig.health(name)
         assert health.lost_samples / health.rate == pytest.approx(seconds, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["adxl355-spi", "adxl355-i2c", "ma352-serial"])
+def test_a_fast_sensor_read_on_the_beat_is_on_time_and_crosses_a_gap(name):
+    site = sensor_site(SENSORS_BY_BUS[name] | {"rate": 1000}, sample_rate=1000)
+    with virtual_rig(site, clock_errors={"probe": 0.03}) as rig:
+        before = rig.run(6)
+        rig.inject("overflow", "probe", duration=0.5)
+        times, values = map(np.concatenate, zip(before, rig.run(3), strict=True))
+    assert np.isfinite(values[times > 7]).all()
+    assert np.nanmax(wrongness(rig, times, values)[times > 4]) < 0.04  # 1 ms, and noise
+    health = rig.health("probe")
+    assert health.gaps == 1
+    assert health.lost_samples / health.rate == pytest.approx(0.5, abs=0.04)
 
 
 def test_a_damaged_frame_is_a_gap(rig):

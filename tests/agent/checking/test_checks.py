@@ -58,8 +58,22 @@ def test_a_bus_of_unknown_speed_is_judged_by_all_its_sensors(rates, verdict, adv
         ADXL | {"name": f"s{address}", "address": address, "rate": rate}
         for address, rate in zip((0x1D, 0x53), rates, strict=False)
     ]
-    (finding,) = check_buses(wire(sensor_site(*sensors)), Host())
+    finding, *_ = check_buses(wire(sensor_site(*sensors)), Host())
     assert (finding.verdict, advice in finding.text) == (verdict, True)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "advice"),
+    [
+        ([ADXL | {"rate": 500}], []),
+        ([ADXL | {"rate": 1000}], ["500 kHz for its rate"]),
+        ([ADXL, ADXL | {"name": "imu", "driver": "lsm6dso"}], ["low can corrupt"]),
+    ],
+)
+def test_what_a_maker_advises_against_on_i2c_is_a_warning(sensors, advice):
+    _, *findings = check_buses(wire(sensor_site(*sensors)), Host())
+    for finding, words in zip(findings, advice, strict=True):
+        assert (finding.verdict, words in finding.text) == ("warning", True)
 
 
 def test_modes_near_nyquist_or_beyond_a_sensors_filter_are_named():

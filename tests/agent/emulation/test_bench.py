@@ -53,7 +53,7 @@ def test_the_delay_is_taken_out_at_other_rates_too(sensor):
 @pytest.mark.parametrize(("sensor", "density"), [(ADXL | {"rate": 500}, 22.5e-6), (WIT, 120e-6)])
 def test_noise_has_the_density_of_the_chip(sensor, density):
     with virtual_rig(sensor_site(sensor, sample_rate=50), SineWorld(amplitude=0)) as rig:
-        _, values = rig.run(15)
+        _, values = rig.run(40)
     assert np.nanstd(values) == pytest.approx(density * 9.80665 * 25**0.5, rel=0.12)
 
 

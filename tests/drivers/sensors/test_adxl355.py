@@ -74,6 +74,72 @@ def test_a_fifo_left_in_mid_sample_swaps_no_axes(setup, entries):
     assert_true_axes(driver.read())
 
 
+def test_an_overflow_leaves_no_part_of_a_half_written_sample(setup):
+    driver, chip, clock, _ = setup
+    read = chip.read
+
+    def count_while_writing(now, register, count):
+        data = read(now, register, count)
+        return bytes([data[0], max(data[1] - 2, 0)]) if (register, count) == (0x04, 2) else data
+
+    chip.read = count_while_writing
+    clock.sleep(0.2)
+    assert "overflowed" in driver.read().loss
+    clock.sleep(0.02)
+    assert_true_axes(driver.read())
+
+
+def drain_for_a_second(driver, chip, clock):
+    """Return the transfers that a drain took, and the batch."""
+    driver.read()
+    read, transfers = chip.read, []
+    chip.read = lambda *arguments: transfers.append(arguments) or read(*arguments)
+    for _ in range(20):
+        clock.sleep(0.05)
+        driver.drain()
+    return len(transfers) / 20, driver.read()
+
+
+@pytest.mark.parametrize("clock_error", [-0.04, 0, 0.08])
+def test_a_drain_takes_one_transfer_and_misses_nothing(clock_error):
+    with still_sensor(ADXL, gravity=(-1, 0, 1)) as (driver, chip, bench):
+        chip.sensing.clock_error = clock_error
+        driver.open(bench.host)
+        began = bench.now()
+        transfers, batch = drain_for_a_second(driver, chip, bench)
+        expected = (batch.answered - bench.origin - began) * 250 * (1 + clock_error)
+    assert (transfers, batch.loss) == (1, None)
+    assert len(batch.values) == pytest.approx(expected, abs=1.5)
+    assert_true_axes(batch)
+
+
+def test_a_chip_whose_reads_do_not_run_on_into_the_fifo_is_asked_first(setup):
+    driver, chip, clock, bench = setup
+    read = chip.read
+    chip.read = lambda now, register, count: read(
+        now, register, min(count, 0x11 - register) if register < 0x11 else count
+    ).ljust(count, b"\0")
+    driver.open(bench.host)
+    transfers, batch = drain_for_a_second(driver, chip, clock)
+    assert (transfers, batch.loss) == (2, None)
+    assert_true_axes(batch)
+
+
+def test_a_chip_that_is_far_too_slow_costs_one_gap_and_no_invented_sample():
+    with still_sensor(ADXL, gravity=(-1, 0, 1)) as (driver, chip, bench):
+        chip.sensing.clock_error = -0.18
+        driver.open(bench.host)
+        batches = []
+        for _ in range(40):
+            bench.sleep(0.05)
+            if not driver.drain():
+                batches.append(driver.read())
+        batches.append(driver.read())
+    assert [batch.loss is None for batch in batches] == [True, False]
+    for batch in batches:
+        assert_true_axes(batch)
+
+
 def test_only_the_clipped_axis_is_masked(setup):
     driver, chip, clock, _ = setup
     chip.sensing.at_rest[0] = -9

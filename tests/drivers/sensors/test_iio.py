@@ -64,7 +64,8 @@ def test_it_is_set_up_and_captured_counts_decode_and_a_dropped_scan_is_a_loss(ma
     assert batch.values == pytest.approx(np.array([expected] * 2), rel=2e-6)
     assert batch.loss is None
     buffer.write(scan(8)[10:] + scan(16))
-    batch = driver.read()
+    before, batch = driver.read(), driver.read()
+    assert (len(before.values), before.loss) == (1, None)
     assert (len(batch.values), "dropped" in batch.loss) == (1, True)
     driver.close()
     assert (folder / "buffer/enable").read_text() == "0"

@@ -30,10 +30,10 @@ def test_the_values_of_the_published_dump_decode():
 
 
 def test_the_counter_tells_a_loss_from_its_own_wrap():
-    wrapped, broken = read_bursts([65500, 65520, 4, 24], [44, 84, 104])
+    wrapped, before, after = read_bursts([65500, 65520, 4, 24], [44, 84, 104], [124])
     assert (len(wrapped.values), wrapped.loss) == (4, None)
-    assert len(broken.values) == 2
-    assert "missing" in broken.loss
+    assert (len(before.values), before.loss) == (1, None)
+    assert (len(after.values), "missing" in after.loss) == (3, True)
 
 
 @pytest.mark.parametrize("streaming", [False, True])

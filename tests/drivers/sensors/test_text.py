@@ -62,7 +62,8 @@ def test_an_overflowed_value_is_masked_and_counted_as_clipped(say):
 
 def test_the_counter_tells_a_wrap_a_loss_and_a_restart_apart(say):
     assert say(b"\n254,1\n255,2\n0,3\n").loss is None
-    batch = say(b"1,4\n3,5\n4,6\n")
+    before, batch = say(b"1,4\n3,5\n"), say(b"4,6\n")
+    assert (before.values[:, 0].tolist(), before.loss) == ([4], None)
     assert (batch.values[:, 0].tolist(), "missing" in batch.loss) == ([5, 6], True)
     with pytest.raises(LinkError, match="restarted"):
         say(b"0,7\n")

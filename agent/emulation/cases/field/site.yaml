@@ -8,8 +8,8 @@ structure:
   damping: {ratio: 0.01}
 sensors:
   - {name: low, driver: adxl355, bus: /dev/i2c-1, address: 0x1d, rate: 250}
-  - {name: middle, driver: adxl355, bus: /dev/i2c-1, address: 0x53, rate: 250}
-  - {name: roof, driver: adxl355, bus: /dev/i2c-3, address: 0x1d, rate: 250}
+  - {name: middle, driver: adxl355, bus: /dev/i2c-3, address: 0x1d, rate: 250}
+  - {name: roof, driver: adxl355, bus: /dev/i2c-4, address: 0x1d, rate: 250}
 channels:
   # The noise is 22.5 µg/√Hz over 50 Hz.
   - {name: a1, dof: 1, sensor: low, axis: x, noise: 0.00156}
