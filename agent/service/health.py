@@ -3,6 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
+from agent.acquisition.health import SensorHealth
 from agent.delivery.trouble import Trouble
 from agent.operations.status import Report
 from agent.pipeline.results import Summary
@@ -113,10 +114,7 @@ class Health:
             ("running", f"{self._seconds:.0f} s at {rate:g} Hz{source}"),
             ("estimator", f"{summary.estimator}, {self._lag:.1f} s behind the sensors"),
             ("clock", "synchronised" if self._keeper.synchronised else "not synchronised"),
-            *(
-                ("sensor", f"{s.name}: {s.rate:.2f} Hz, {s.lost_samples} samples lost")
-                for s in parts.acquisition.health()
-            ),
+            *(("sensor", _describe(sensor)) for sensor in parts.acquisition.health()),
             (
                 "outbox",
                 f"{totals.waiting} points wait, {totals.dropped} dropped, "
@@ -146,3 +144,10 @@ class Health:
             alarms.committed - alarms.waiting - alarms.dropped,
             store_notes,
         )
+
+
+def _describe(sensor: SensorHealth) -> str:
+    text = f"{sensor.name}: {sensor.rate:.2f} Hz, {sensor.lost_samples} samples lost"
+    if sensor.clipped:
+        text += f", {sensor.clipped} clipped"
+    return f"{text}; lately, {sensor.message}" if sensor.connected and sensor.message else text

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from agent.pipeline.results import Alarm, Results
 from agent.service.chores import Chores
+from agent.service.clipping import ClippingAlarms
 from agent.service.health import Health
 from agent.service.parts import Parts, state_name
 from agent.service.points import Points
@@ -28,6 +29,7 @@ class Reporter:
         self._cutter = SecondCutter(keeper.timeline)
         self._points = Points(parts.site, parts.pipeline.outputs, keeper.timeline, parts.emulated)
         self._health = Health(parts, keeper)
+        self._clipping = ClippingAlarms()
         self._summary = parts.pipeline.summary()
         self._samples = self._notes = 0
         self._latest: Second | None = None
@@ -60,6 +62,7 @@ class Reporter:
         notes, time = parts.store.notes[self._notes :], self._samples / parts.site.sample_rate
         self._notes += len(notes)
         self._raise([Alarm(time, "store", note) for note in notes])
+        self._raise(self._clipping.check(parts.acquisition.health(), time))
         if self._chores.follow_requests():
             self._reported = -math.inf
         self._health.check(self._samples)

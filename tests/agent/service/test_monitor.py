@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from agent.acquisition.acquisition import SENSOR_WAIT_SECONDS
+from agent.acquisition.health import SensorHealth
 from agent.service.monitor import COMMIT_SECONDS
 from agent.store.batches import Priority
 from tests.support.gateway import EPOCH, Gateway, cheap_site
@@ -65,6 +66,17 @@ def test_one_channel_that_stays_masked_is_a_problem_until_it_works_again(gateway
     problems = list(gateway.values("problems").values())
     assert (problems[0], problems[2], problems[-1]) == ("0i", "1i", "0i")
     assert "channel 'a3' is masked" in caplog.text
+
+
+def test_each_spell_of_clipping_in_a_sensor_raises_one_alarm(gateway):
+    def health():
+        clipped = sum(gateway.clock.now > time for time in (10, 20, 70, 140))
+        return [SensorHealth("roof", True, 100.0, clipped=clipped)]
+
+    gateway.health = health
+    gateway.run(150)
+    alarms = gateway.values("message", "alarm,", "kind=sensor", "subject=roof", "end of its range")
+    assert list(alarms) == pytest.approx([10, 140], abs=3)
 
 
 def test_a_stop_before_the_first_second_is_harmless(gateway):
