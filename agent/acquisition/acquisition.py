@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.acquisition.aligner import Aligner, lay_tracks
 from agent.acquisition.health import SensorHealth
-from agent.acquisition.pacing import BEAT, next_take
+from agent.acquisition.pacing import BEAT, Takes
 from agent.acquisition.readers import reading
 from agent.acquisition.wiring import data_sheet_noise, wire
 from agent.site.schema import Site
@@ -45,7 +45,7 @@ class Acquisition:
         self.noise = data_sheet_noise(site, wirings)  # RMS in SI units, for each channel
         self._clock, self._rate = host.clock, site.sample_rate
         self._tracks = lay_tracks(wirings, host, site.sample_rate)
-        self._take_at = -math.inf
+        self._takes, self._take_at = Takes(), -math.inf
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -68,8 +68,7 @@ class Acquisition:
             self._clock.sleep(max(min(self._take_at, deadline) - self._clock.now(), 0))
             now = self._clock.now()
             rows = self._aligner.take(now)
-            behind = len(rows) >= self._rate
-            self._take_at = now if behind else next_take(now) if len(rows) else now + _WAIT_STEP
+            self._take_at = self._takes.next(now, len(rows) / self._rate)
             if len(rows) or now >= deadline:
                 return rows
 

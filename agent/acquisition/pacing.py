@@ -10,18 +10,29 @@ from drivers.base import Spec
 
 BEAT = 0.158  # s; most of the 250 ms in which a sample is to be estimated
 _READING_TIME = 0.015  # s that the readers are given after a beat
+_BEHIND = 0.5  # s of rows at a take, beyond which more may be waiting
 _USUAL_INTERVAL, _EAGER_INTERVAL = 0.02, 0.004  # s between reads
 _USUAL_RATE = 100.0  # Hz
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
-def next_take(now: float) -> float:
-    """Return the time in s just after the next beat."""
-    return _next_beat(now - _READING_TIME) + _READING_TIME
-
-
 def _next_beat(after: float) -> float:
     return (after // BEAT + 1) * BEAT
+
+
+class Takes:
+    """The timetable for taking rows."""
+
+    def __init__(self) -> None:
+        self._taken = 0.0  # s of rows since the last beat
+
+    def next(self, now: float, taken: float) -> float:
+        """Return when to take again, having just got `taken` s of rows."""
+        self._taken += taken
+        if self._taken < BEAT / 2:  # a reader is late, and its rows must not wait for a whole beat
+            return now + _READING_TIME
+        self._taken = 0.0
+        return now if taken > _BEHIND else _next_beat(now - _READING_TIME) + _READING_TIME
 
 
 class Pace:

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -87,7 +88,7 @@ class EventWatch:
         active = self._trigger.update(variance, peak)
         if self._open is None:
             if not active:
-                self._before.append(frame)
+                self._before.append(_compact(frame))
                 return
             self._open = self._start(frame, alarms)
             frame = _join([*self._before, frame])
@@ -160,6 +161,12 @@ def _cut(rows: Results, start: int, stop: int) -> Results:
     arrays = (rows.measured, rows.mean, rows.std)
     measured, mean, std = (array[start:stop] for array in arrays)
     return Results(rows.start + start, measured, mean, std, rows.covered[start:stop])
+
+
+def _compact(rows: Results) -> Results:
+    """Return a copy to keep, free of the longer arrays that it was cut from."""
+    std: Any = rows.std.astype(np.float32)
+    return Results(rows.start, rows.measured.copy(), rows.mean.copy(), std, rows.covered.copy())
 
 
 def _join(pieces: Sequence[Results]) -> Results:

@@ -13,6 +13,7 @@ from agent.operations.status import StatusServer, ask
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
 from agent.service.committer import Committer
+from agent.service.heap import share_one_heap
 from agent.service.monitor import monitor
 from agent.service.page import serve_page
 from agent.service.parts import Parts, state_name
@@ -28,6 +29,7 @@ def run_service(
     site: Site, bench: StandIn | None, seconds: float | None, stopped: Callable[[], bool]
 ) -> None:
     """Monitor `site` for `seconds` of samples or until `stopped`; on `bench` if there is one."""
+    share_one_heap()
     acquisition, emulated = Acquisition(site, bench), bench is not None
     limit = site.publish.outbox_megabytes * 1e6 if site.publish else math.inf
     with ExitStack() as stack:

@@ -1,6 +1,7 @@
 """`structwatch run` beside `structwatch emulate` in real time, measured from inside the run."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -19,10 +20,10 @@ FRAME = {
 }
 
 
-def run_live(site, seconds, settling):
+def run_live(site, seconds):
     """Return the figures of `_observe` for a site, given as a mapping, with a broker to send to.
 
-    `settling` s of samples come first, and are left out of processor time and latency.
+    Processor time and latency count from the first estimate, which waits for some periods of data.
     """
     from tests.support.servers import Mosquitto
 
@@ -34,7 +35,7 @@ def run_live(site, seconds, settling):
         with subprocess.Popen(emulate, stdout=subprocess.PIPE) as bench:
             try:
                 assert b"ready" in bench.stdout.readline()
-                run = [sys.executable, "-m", __name__, str(path), str(seconds), str(settling)]
+                run = [sys.executable, "-m", __name__, str(path), str(seconds)]
                 return json.loads(subprocess.run(run, stdout=subprocess.PIPE, check=True).stdout)
             finally:
                 bench.terminate()
@@ -46,7 +47,12 @@ def _reading():
     return sum(time.clock_gettime(time.pthread_getcpuclockid(reader)) for reader in readers)
 
 
-def _observe(path, seconds, settling):
+def _stolen():
+    """Return the s for which the host of a virtual machine has kept its cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+def _observe(path, seconds):
     from agent.acquisition.acquisition import Acquisition
     from agent.emulation.choice import choose_bench
     from agent.pipeline.pipeline import Pipeline
@@ -56,6 +62,7 @@ def _observe(path, seconds, settling):
     site, read, process = load_site(path), Acquisition.read, Pipeline.process
     rate, live, rows = site.sample_rate, [], {"read": 0, "fed": 0, "work": 0.0}
     ticks, latencies = [], []
+    delay = min(sensor.build().spec.delay for sensor in site.sensors)  # from motion to arrival
 
     def counted_read(acquisition, timeout):
         live[:] = [acquisition]
@@ -67,14 +74,17 @@ def _observe(path, seconds, settling):
     def timed_process(pipeline, values):
         results = process(pipeline, values)
         rows["fed"] += len(values) * bool(live)
-        if live and len(results) and results.start >= settling * rate:
+        if live and len(results):
+            now = time.monotonic()
             first = live[0].origin + (rows["read"] - rows["fed"] + results.start) / rate
-            ticks.append((first, time.process_time(), rows["work"] + _reading()))
-            latencies.append(time.monotonic() - first - np.arange(len(results)) / rate)
+            if ticks:
+                latencies.append(now - first - delay - np.arange(len(results)) / rate)
+            ticks.append((now, time.process_time(), rows["work"] + _reading()))
         return results
 
     Acquisition.read, Pipeline.process = counted_read, timed_process
-    run_service(site, choose_bench(site, False, None), settling + seconds, lambda: False)
+    stolen = _stolen()
+    run_service(site, choose_bench(site, False, None), seconds, lambda: False)
     sampled, processor, acquiring = np.subtract(ticks[-1], ticks[0])
     health, status = live[0].health(), Path("/proc/self/status").read_text()
     return {
@@ -82,6 +92,8 @@ def _observe(path, seconds, settling):
         "acquiring": acquiring / sampled,
         "megabytes": int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6,
         "latency": np.percentile(np.concatenate(latencies), 99),
+        "longest": np.concatenate(latencies).max(),
+        "stolen": (_stolen() - stolen) / seconds,
         "gaps": sum(sensor.gaps for sensor in health),
         "lost": sum(s.lost_samples for s in health)
         / sum(s.samples + s.lost_samples for s in health),
@@ -89,4 +101,4 @@ def _observe(path, seconds, settling):
 
 
 if __name__ == "__main__":
-    print(json.dumps(_observe(Path(sys.argv[1]), *map(float, sys.argv[2:]))))
+    print(json.dumps(_observe(Path(sys.argv[1]), float(sys.argv[2]))))

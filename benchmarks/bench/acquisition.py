@@ -1,34 +1,37 @@
 """16 channels at 1000 Hz through drivers, alignment, `dkf`, fatigue, store and MQTT, in real time.
 
 The emulator is another process and is not counted; a call to it stands in for one to the kernel.
-Latency runs from the motion itself, which is earlier than its sample's arrival.
+Each waking costs most on a virtual machine whose host is busy, so the time it took is reported.
 """
 
-import os
-
-from benchmarks.bench._live import FRAME, run_live
+from benchmarks.bench._live import run_live
 from benchmarks.figures import Figure
 
-CHANNELS, RATE = 16, 1000
-SECONDS, SETTLING = 90, 60  # the estimator finds its levels several times in the first minute
-# The smallest FIFO, which must be emptied most often, and the largest, at the next higher rate.
-CHIPS = {"adxl355": 1000, "ism330dhcx": 1666}
+CHANNELS, RATE, SECONDS = 16, 1000, 180
+# The smallest FIFO, which must be emptied most often; the largest; and a serial port.
+SENSORS = {
+    "adxl355 at 1000 Hz on SPI": {"driver": "adxl355", "rate": 1000, "speed": 5e6},
+    "ism330dhcx at 1666 Hz on SPI": {"driver": "ism330dhcx", "rate": 1666, "speed": 5e6},
+    "ma352 at 1000 Hz": {"driver": "ma352", "rate": 1000},
+}
 
 
-def site_with(driver, rate):
-    """The five-storey frame, with the axes of six sensors spread over its floors."""
-    sensors = [
-        {"name": f"s{n}", "driver": driver, "bus": f"spidev0.{n}", "rate": rate, "speed": 5e6}
-        for n in range(6)
-    ]
+def site_with(keys):
+    """A floor for each channel, on the axes of six sensors."""
+    key, place = ("bus", "spidev0.") if "speed" in keys else ("port", "tty")
     return {
         "site": "bench",
         "sample_rate": RATE,
-        "structure": FRAME,
-        "loads": [{"name": "wind", "dof": 5}],
-        "sensors": sensors,
+        "structure": {
+            "kind": "shear",
+            "masses": [1e4] * CHANNELS,
+            "stiffnesses": [2e7] * CHANNELS,
+            "damping": {"ratio": 0.02},
+        },
+        "loads": [{"name": "wind", "dof": CHANNELS}],
+        "sensors": [keys | {"name": f"s{n}", key: f"{place}{n}"} for n in range(6)],
         "channels": [
-            {"name": f"a{n + 1}", "dof": n % 5 + 1, "sensor": f"s{n // 3}", "axis": "xyz"[n % 3]}
+            {"name": f"a{n + 1}", "dof": n + 1, "sensor": f"s{n // 3}", "axis": "xyz"[n % 3]}
             for n in range(CHANNELS)
         ],
         "estimator": {"kind": "dkf"},
@@ -37,12 +40,12 @@ def site_with(driver, rate):
 
 
 def measure():
-    for driver, rate in CHIPS.items():
-        run = run_live(site_with(driver, rate), SECONDS, SETTLING)
-        case = f"Six {driver} at {rate} Hz on SPI"
+    for name, keys in SENSORS.items():
+        run, case = run_live(site_with(keys), SECONDS), f"Six {name}"
         yield Figure(f"{case}: share of one core", 100 * run["share"], "%", 15)
         yield Figure(f"{case}: of that, reading and aligning", 100 * run["acquiring"], "%")
         yield Figure(f"{case}: peak memory", run["megabytes"], "MB", 300)
         yield Figure(f"{case}: 99 % estimated within", 1e3 * run["latency"], "ms", 250)
+        yield Figure(f"{case}: the latest, during a fit of the levels", 1e3 * run["longest"], "ms")
         yield Figure(f"{case}: samples lost", 100 * run["lost"], "%")
-    yield Figure("Load average of the machine", os.getloadavg()[0])
+        yield Figure(f"{case}: taken by the machine's host", 100 * run["stolen"], "% of a core")

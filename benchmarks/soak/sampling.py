@@ -22,7 +22,7 @@ SITE = {
 
 
 def measure():
-    run = run_live(SITE, SECONDS, settling=0)
+    run = run_live(SITE, SECONDS)
     yield Figure(f"Gaps of three ADXL355 at 250 Hz in {SECONDS} s of ipkf", run["gaps"], at_most=0)
     yield Figure("Share of one core", 100 * run["share"], "%")
     yield Figure("99 % estimated within", run["latency"], "s")

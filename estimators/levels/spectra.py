@@ -8,7 +8,7 @@ Packing keeps the diagonal, and the inner product of two matrices.
 """
 
 from collections import defaultdict
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _HIGHEST_FREQUENCY = 0.4
 # No colour fits a real load to better than some per cent, however long it is watched. The cap
 # keeps the many bins far above the modes from outvoting the few that matter.
 _MOST_AVERAGES = 200.0
-_VALUES_AT_ONCE = 100_000  # which bounds the memory that a large model needs in passing
+_VALUES_AT_ONCE = 100_000
 
 
 def unpack(packed: Floats) -> Complexes:
@@ -37,19 +37,19 @@ class ModelSpectra:
 
     def __init__(self, model: LoadModel) -> None:
         self.model = model
-        A, _, C, _ = model.sampled[Hold.CONSTANT]
         tones = np.exp(np.array(model.tones) * complex(-TONE_WIDTH, 1))
-        poles = np.concatenate([np.linalg.eigvals(A), tones]).astype(np.complex128)
-        self.edges = _cell_edges(poles, model.first_mode)  # rad a sample
+        poles = np.concatenate([np.linalg.eigvals(model.sampled[Hold.CONSTANT].A), tones])
+        self.edges = _cell_edges(poles.astype(np.complex128), model.first_mode)  # rad a sample
         self._angles = (self.edges[1:] + self.edges[:-1]) / 2
-        at_once = max(1, _VALUES_AT_ONCE // (model.channels * max(len(A), model.channels)))
-        self._parts = [slice(at, at + at_once) for at in range(0, len(self._angles), at_once)]
-        self._responses: dict[Hold, list[Complexes]] = {hold: [] for hold in model.sampled}
-        for part in self._parts:
-            from_states = state_response(A, C[: model.channels], self._angles[part])
-            for hold, system in model.sampled.items():
-                response = np.tensordot(from_states, system.B, axes=1) + system.D[: model.channels]
-                self._responses[hold].append(response)
+        self._variances: Floats | None = None
+
+    @property
+    def variances(self) -> Floats:
+        """(levels, channels): the variance that one unit of each level gives each channel."""
+        if self._variances is None:
+            self.weigh(*np.empty((2, 0, len(self._angles))))
+        assert self._variances is not None
+        return self._variances
 
     def weigh(self, weights: Floats, mirrored: Floats) -> Floats:
         """Sum the grid's cells with (bands, cells) weights for positive and negative frequencies.
@@ -57,32 +57,45 @@ class ModelSpectra:
         Returns packed spectra (bands, levels, channels, channels).
         """
         model, channels = self.model, self.model.channels
-        sums = np.zeros((len(weights), model.level_count, channels, channels))
-        alike = defaultdict(list)
-        for index, component in enumerate(model.components):
-            alike[component.source, component.hold].append(index)
-        even, odd = weights + mirrored, weights - mirrored
-        for (_, hold), indices in alike.items():
-            powers = {i: model.components[i].colour.spectrum(self._angles) for i in indices}
-            for part, to_inputs in zip(self._parts, self._responses[hold], strict=True):
-                response = to_inputs @ model.components[indices[0]].directions
-                shape = (response @ response.conj().mT).reshape(len(response), -1)
-                real, imaginary = shape.real.copy(), shape.imag.copy()
-                for index, power in powers.items():
-                    packed = (even[:, part] * power[part]) @ real
-                    packed += (odd[:, part] * power[part]) @ imaginary
-                    sums[:, index] += packed.reshape(-1, channels, channels)
+        # One more band, of all frequencies, gives the variances on the way.
+        even = np.vstack([weights + mirrored, np.diff(self.edges) / np.pi])
+        odd = np.vstack([weights - mirrored, np.zeros_like(self._angles)])
+        sums = np.zeros((len(even), model.level_count, channels, channels))
+        powers = [component.colour.spectrum(self._angles) for component in model.components]
+        for cells, indices, shape in self._shapes():
+            real, imaginary = shape.real.copy(), shape.imag.copy()
+            for index in indices:
+                packed = (even[:, cells] * powers[index][cells]) @ real
+                packed += (odd[:, cells] * powers[index][cells]) @ imaginary
+                sums[:, index] += packed.reshape(-1, channels, channels)
         levels, each = np.arange(model.level_count), np.arange(channels)
         sums[:, levels[model.noise_levels], each, each] = even.sum(axis=1, keepdims=True)
         walk = even @ (2 * np.sin(self._angles[:, None] / 2)) ** -2
         sums[:, levels[model.drift_levels], model.drifting, model.drifting] = walk
-        return sums
+        if self._variances is None:
+            self._variances = sums[-1].diagonal(axis1=1, axis2=2).copy()
+        return sums[:-1]
 
-    @cached_property
-    def variances(self) -> Floats:
-        """(levels, channels): the variance that one unit of each level gives each channel."""
-        share = np.diff(self.edges)[None] / (2 * np.pi)
-        return np.asarray(self.weigh(share, share)[0].diagonal(axis1=1, axis2=2))
+    def _shapes(self) -> Iterator[tuple[slice, list[int], Complexes]]:
+        """Yield some cells, components that differ only in colour, and their spectra if white.
+
+        These are (cells, channels²). For all cells at once they would take tens of MB.
+        """
+        model = self.model
+        A, _, C, _ = model.sampled[Hold.CONSTANT]
+        alike = defaultdict(list)
+        for index, component in enumerate(model.components):
+            alike[component.source, component.hold].append(index)
+        at_once = max(1, _VALUES_AT_ONCE // (model.channels * max(len(A), model.channels)))
+        for first in range(0, len(self._angles), at_once):
+            cells = slice(first, first + at_once)
+            from_states = state_response(A, C[: model.channels], self._angles[cells])
+            for (_, hold), indices in alike.items():
+                _, B, _, D = model.sampled[hold]
+                directions = model.components[indices[0]].directions
+                response = np.tensordot(from_states, B @ directions, axes=1)
+                response += D[: model.channels] @ directions
+                yield cells, indices, (response @ response.conj().mT).reshape(len(response), -1)
 
 
 def _cell_edges(poles: Complexes, first_mode: float) -> Floats:
