@@ -2,18 +2,20 @@
 
 A force at the sensor also lifts the spectrum's floor, but an accelerometer shows next to none of
 it below the first mode. Stronger shaking lifts the resonances with the floor, and other channels
-too. Only a sensor's own noise is flat down to the lowest frequencies and drowns the resonances.
+too. Only a sensor's own noise is flat down to the lowest frequencies, is shared there by no other
+channel, and drowns the resonances.
 """
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats
+from estimators.arrays import Complexes, Flags, Floats
 from estimators.screening.frames import Frame
 from estimators.state import State
 
 _SLOW = 0.35  # of the lowest mode's frequency
 _FIRST_BIN = 2  # those before hold the offset
 _MEMORY = 200  # frames
+_SHARED = 0.9  # of the slow band's power, in step with another channel
 # The rest are ratios of power.
 _FLOOR_RISE, _SLOW_RISE = np.log([14.0, 3.0])  # over the usual
 _FLOOR_LEAD, _SLOW_LEAD = np.log([6.0, 2.0])  # of those rises over the other channels'
@@ -46,7 +48,9 @@ class NoiseCheck:
         # Bridging a gap adds noise of its own.
         for channel in (raised & (frame.floor > 2 * frame.gaps * mean)).nonzero()[0]:
             others = trusted & (np.arange(len(trusted)) != channel)
-            noisy[channel] = others.any() and _is_noise(levels, rise, channel, others)
+            if others.any() and _is_noise(levels, rise, channel, others):
+                witness = np.flatnonzero(others)[(levels[1] - levels[0])[others].argmax()]
+                noisy[channel] = not _in_step(*frame.spectrum[[channel, witness], self._slow])
 
         # A level that may be a fault must not be learnt at once, not even in the first frames.
         learns = trusted & ~noisy
@@ -76,3 +80,9 @@ def _is_noise(levels: Floats, rise: Floats, channel: int, others: Flags) -> bool
         and floor_rise > shared[0] + _FLOOR_LEAD
         and slow_rise > shared[1] + _SLOW_LEAD
     )
+
+
+def _in_step(one: Complexes, other: Complexes) -> bool:
+    """A gusty force at the sensor can look flat too, but it sways the rest of the structure."""
+    powers = np.vdot(one, one).real * np.vdot(other, other).real
+    return bool(np.vdot(one, other).real ** 2 > _SHARED * powers)

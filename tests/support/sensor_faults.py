@@ -5,12 +5,15 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
+from agent.demo.story import SCENARIO as DEMO_SCENARIO
+from agent.demo.story import SITE as DEMO_SITE
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.schema import ScenarioSettings
+from agent.emulation.world import build_world
 from agent.pipeline.plant import build_plant
 from agent.pipeline.quality import ChannelQuality
-from agent.site.schema import Site
+from agent.site.schema import Site, load_site
 from estimators.models.structure import natural_modes
 from tests.support.cases import case_world, changed, loss, started_at, with_channels
 from tests.support.measured import DATA, steel_frame_site
@@ -158,6 +161,10 @@ def sound_case_records(seed):
     for name, seconds in (("torsional", 120), ("mast", 60), ("five-storey", 60), ("benchmark", 20)):
         site = reference_site(name)
         yield name, site, simulate(site, seconds, seed)
+    demo = load_site(DEMO_SITE)
+    demo = changed(demo, channels=[{"name": f"a{n}", "dof": n, "noise": NOISE} for n in (1, 3, 5)])
+    gusty = sample(demo, build_world(demo, DEMO_SCENARIO, seed), 90, seed=seed).values
+    yield "gusts at a sensor, and an earthquake", demo, gusty
 
 
 def shear_site(floors, frequency, rate):
