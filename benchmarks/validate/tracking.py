@@ -7,7 +7,7 @@ from benchmarks.figures import Figure
 from tests.support.cases import case_world, changed, loss, started_at, with_channels
 from tests.support.monitoring import TRACKING, monitor, stiffness_errors
 
-SEEDS = range(200, 207)
+SEEDS = range(200, 221)  # a median of seven is too coarse: it moves by a point with the seeds
 
 
 def _far_start():

@@ -23,6 +23,7 @@ _COMMON_GRADUAL_DROP = 0.15
 _A_RIVAL = 0.02
 _PRECISE = 0.01
 _PATIENT_HOPS, _GRAVE_HOPS, _LONGEST_WAIT = 30, 4, 120.0  # the last in s
+_COMMON_HOPS = 10
 _ONE_EVENT = 60.0  # s
 _LEARNING_SECONDS = 900.0
 
@@ -154,6 +155,9 @@ class Judge:
             return False  # it may still be a sensor
         grave = -change.sizes[direction] > GRAVE_DROP
         sized = change.stds[direction] < _PRECISE and now > suspected
+        # The first moments of one member's grave loss can look like a smaller loss in all.
+        if len(self._members(direction)) > 1 and now - suspected < _COMMON_HOPS * self._hop:
+            return False
         if change.chances[direction] > ONE_MEMBER and (grave or sized):
             return True
         hops = _GRAVE_HOPS if grave else _PATIENT_HOPS

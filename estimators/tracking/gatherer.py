@@ -9,7 +9,7 @@ from estimators.levels.tracker import LevelTracker, hop_length
 from estimators.state import State, nest, part
 from estimators.tracking.evidence import Evidence, weigh
 from estimators.tracking.history import History
-from estimators.tracking.search import better_start
+from estimators.tracking.search import better_start, misfit_at
 from estimators.tracking.sensitivity import SensitivityFilter, nudged_models
 from estimators.tracking.tones import Tone, strongest_tone
 from estimators.tracking.unknowns import Unknowns
@@ -102,6 +102,14 @@ class Gatherer:
             self.history.jumps = []
             self.history.void(0)
             self.move_to(point, 0, go_over=True)
+
+    def misfits(self, points: list[Floats], since: int) -> Floats:
+        """Return how badly each point fits the spectra from sample `since`; zeros with none."""
+        samples, channels = self.levels.usable(self.seen - since)
+        if not len(channels):
+            return np.zeros(len(points))
+        length = min(len(samples), 4 * self.levels.shortest)
+        return np.array([misfit_at(self._unknowns, p, samples, channels, length) for p in points])
 
     def find_tone(self) -> Tone | None:
         """Return a tone that explains the latest innovations better than stiffness can."""

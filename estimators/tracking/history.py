@@ -27,6 +27,7 @@ _WORTH_TRYING = 3.5
 ONE_MEMBER = 0.99  # the chance from which a jump is put down to one direction
 GRAVE_DROP = 0.3
 _MOST_JUMPS = 8
+_HOPS_AFTER = 4
 _SAME_JUMP_HOPS = 3  # a member does not jump twice within this time
 
 
@@ -79,7 +80,7 @@ class History:
     def add(self, evidence: Evidence) -> None:
         stretches = self.stretches
         stretches.append(evidence)
-        jump_times = {jump.at for jump in self.jumps}
+        jump_times = {jump.at + side * self._hop for jump in self.jumps for side in (-1, 0, 1)}
         for doubling in range(_LENGTHS - 1):
             length = self._hop << doubling
             alike = [i for i, s in enumerate(stretches) if length <= s.stop - s.start < 2 * length]
@@ -114,7 +115,8 @@ class History:
             retrying = bool(untried)
             jumps = [change.jump for change in changes] + untried[1:]
             untried = untried[1:]
-            result = self._smooth(jumps)
+            clean = self._without_transitions(jumps)
+            result = self._smooth(clean, jumps)
             if shaken:
                 result.odds[:, self._unknowns.gains] -= CONVINCING
             best = float(result.odds.max())
@@ -124,6 +126,8 @@ class History:
             elif not retrying:
                 break
         self.jumps = sorted(jumps)
+        if clean is not self.stretches:
+            result = self._smooth(self.stretches, jumps)
         views = np.array([self._unknowns.at_warmth(s.warmth) for s in self.stretches])
         variances = ((views @ result.covariances) * views).sum(axis=2)
         return Belief(
@@ -149,9 +153,9 @@ class History:
             result.stds[each],
         )
 
-    def _smooth(self, jumps: list[Jump]) -> _Pass:
+    def _smooth(self, stretches: list[Evidence], jumps: list[Jump]) -> _Pass:
         mean, covariance, steps = self._mean, self._covariance, []
-        for stretch in self.stretches:
+        for stretch in stretches:
             covariance = covariance + self._noise_before(stretch, jumps)
             before = mean, covariance
             mean, covariance, *gains = self._absorb(mean, covariance, stretch)
@@ -178,6 +182,18 @@ class History:
                 [(covariances - covariances @ informations @ covariances)[:-1], [covariance]]
             ),
         )
+
+    def _without_transitions(self, jumps: list[Jump]) -> list[Evidence]:
+        """Return the evidence for a further jump: none from the hop on each side of a known one.
+
+        One of the two is part before and part after, which can pass for a loss in a neighbour.
+        """
+        hop, now = self._hop, self.stretches[-1].stop
+        times = [at for at, _ in jumps if now - at >= _HOPS_AFTER * hop]
+        mixed = {(at + side, at + side + hop) for at in times for side in (-hop, 0)}
+        if not mixed:
+            return self.stretches
+        return [s.voided() if (s.start, s.stop) in mixed else s for s in self.stretches]
 
     def _noise_before(self, stretch: Evidence, jumps: list[Jump]) -> Floats:
         noise = self._unknowns.drift * (stretch.stop - stretch.start)

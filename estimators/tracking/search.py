@@ -1,4 +1,4 @@
-"""A coarse search for the overall stiffness, for a start too far off for steps to mend."""
+"""Models compared by their spectra, where they are too far apart for steps to lead between."""
 
 from dataclasses import replace
 
@@ -15,20 +15,27 @@ _MOST_CHANNELS = 4  # the frequencies show in a few
 _CLEARLY_BETTER = 15.0  # log-likelihood
 
 
-def better_start(
+def misfit_at(
     unknowns: Unknowns, point: Floats, samples: Floats, channels: Integers, length: int
-) -> Floats | None:
-    """Return the design times a factor, if that fits the spectra clearly better than `point`.
+) -> float:
+    """Return the negative log-likelihood at `point`, with the levels that suit it best.
 
     `samples` (samples, channels) are the gapless columns of the plant's `channels`, and are cut
     into segments of `length`.
     """
+    measurements = tuple(unknowns.plant.channels[channel] for channel in channels)
+    model = LoadModel(replace(unknowns.plant_at(point), channels=measurements))
+    return LevelFitter(model, (length,)).misfit(samples)
+
+
+def better_start(
+    unknowns: Unknowns, point: Floats, samples: Floats, channels: Integers, length: int
+) -> Floats | None:
+    """Return the design times a factor, if that fits the spectra clearly better than `point`."""
     some = np.unique(np.linspace(len(channels) - 1, 0, _MOST_CHANNELS).round().astype(int))
-    measurements = tuple(unknowns.plant.channels[channel] for channel in channels[some])
 
     def misfit(at: Floats) -> float:
-        model = LoadModel(replace(unknowns.plant_at(at), channels=measurements))
-        return LevelFitter(model, (length,)).misfit(samples[:, some])
+        return misfit_at(unknowns, at, samples[:, some], channels[some], length)
 
     candidates = _SHIFTS[:, None] * unknowns.common[: unknowns.count]
     misfits = np.array([misfit(candidate) for candidate in candidates])

@@ -23,6 +23,7 @@ _NEAR, _FAR, _TOO_FAR = 0.005, 0.04, 0.2
 _DAMPING_TOO_FAR = 1.2
 _CLOSE_SHARE = 0.2
 _FELT = 4.0  # χ² of the step in one hop's evidence
+_RIVALS, _CLEAR_LEAD = 3, 5.0  # the last in log-likelihood
 _WRONG_GAIN = 0.15
 _AFTERMATH_SECONDS = 30.0
 _DISTRUST_SECONDS = 3600.0
@@ -46,6 +47,7 @@ class ParameterTracker:
         self.gatherer = Gatherer(unknowns)
         self.belief = self.gatherer.history.explain()
         self._settled = self._hears_tone = False
+        self._in_doubt = False  # about which member a new large loss is in
         self._explain_at = RECENT_HOPS * self.gatherer.hop
         self._restless_until = _RESTLESS_HOPS * self.gatherer.hop
         self._from_design = True  # and not from what an earlier run learnt
@@ -74,10 +76,12 @@ class ParameterTracker:
             gatherer.add_tone(tone, self.belief.means[before])
         shaken = gatherer.seen < self._shaken_until
         self._converge(shaken)
+        self._in_doubt = False
         self._challenge(shaken)
         # The last steps towards a large loss change its size a little, and not the finding.
         moved = self.unknowns.distance(self.belief.means[-1], self.belief.means[0])
         self._settled |= self._distance_to(self.belief) < _CLOSE_SHARE * moved
+        self._settled &= not self._in_doubt
         self._hears_tone = bool(gatherer.find_tone() if self.belief.changes else tone)
         if self._hears_tone or not self._settled or self.belief.unexplained > _SUSPICIOUS:
             self.stay_alert()
@@ -130,10 +134,33 @@ class ParameterTracker:
             self.belief.changes[self.belief.changes.index(final)] = replace(
                 final, chances=fair.chances
             )
-            if fair.chances[final.jump.direction] > ONE_MEMBER:
+            if fair.chances[final.jump.direction] > ONE_MEMBER and self._stands(final, shaken):
                 self._confirmed = final.jump.direction
         else:
             self._settled = False
+
+    def _stands(self, change: Change, shaken: bool) -> bool:
+        """Whether the spectra, too, put a large loss in this member. If in another, move it there.
+
+        With several members between two sensors, steps can settle on the wrong one of them.
+        """
+        gatherer, members = self.gatherer, self.unknowns.stiffnesses
+        if 2 * len(gatherer.channels) >= len(members):
+            return True
+        at, member = change.jump
+        rivals = members[members != member]
+        suspects = [member, *rivals[np.argsort(-change.chances[rivals])[:_RIVALS]].tolist()]
+        moves = change.sizes[member] * self.unknowns.directions[:, : self.unknowns.count]
+        points = [self.belief.means[-1] - moves[member] + moves[suspect] for suspect in suspects]
+        misfits = gatherer.misfits(points, at)
+        best = 1 + int(misfits[1:].argmin())
+        if misfits[0] < misfits[best] - _CLEAR_LEAD:
+            return True
+        if misfits[best] < misfits[0] - _CLEAR_LEAD:
+            gatherer.move_to(points[best], at, go_over=True)
+            self._converge(shaken)
+        self._in_doubt = True
+        return False
 
     def _new_large_loss(self, belief: Belief) -> Change | None:
         young = self.gatherer.seen - _RESTLESS_HOPS * self.gatherer.hop

@@ -68,6 +68,12 @@ def test_an_earthquake_alarms_within_five_seconds_only_if_it_does_damage(
     assert all(alarm.time <= 8 for alarm in run.raised)
 
 
+def test_a_loss_between_sparse_sensors_is_not_put_down_to_its_neighbour(data_dir):
+    true = reference_site("sixteen-mass")
+    world = case_world(true, 210, ["loma-prieta"], damage=[loss("k6", 0.75, start=3)])
+    assert named(monitor(with_channels(true, [4, 8, 12, 16]), world, 15, 210)) == ["k6"]
+
+
 def test_alarms_are_raised_beside_another_estimator():
     true = reference_site("five-storey")
     world = case_world(true, 3, damage=[loss("k4", 0.3, start=10)])

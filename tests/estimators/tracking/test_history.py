@@ -64,6 +64,22 @@ def test_members_that_cannot_be_told_apart_are_both_named():
     assert bench.judge.losses["k2"].rivals == ("k3",)
 
 
+def test_a_loss_in_all_members_is_raised_only_if_it_lasts():
+    bench, members = Bench(), ["k1", "k2", "k3", "k4", "k5"]
+    assert bench.watch(120, drop(range(1, 6), 0.15, at=105)) == []
+    assert bench.judge.is_waiting
+    assert bench.watch(20, drop(range(1, 6), 0.15, at=105)) == members
+
+
+def test_the_hop_in_which_a_member_fails_does_not_accuse_its_neighbour():
+    bench = Bench()
+    bench.watch(99)
+    bench.view, usual = bench.view * 30, bench.view  # strong shaking
+    bench.watch(1, lambda time: np.array([0, -0.06, -0.3, 0, 0]))
+    bench.view = usual
+    assert bench.watch(40, drop([3], 0.3, at=0)) == ["k3"]
+
+
 def test_a_gain_in_stiffness_or_a_small_loss_is_no_alarm():
     up, down = drop([1], -0.3, at=100), drop([4], 0.01, at=200)
     assert Bench().watch(1000, lambda time: up(time) + down(time)) == []
