@@ -46,6 +46,7 @@ class Spec:
     wake_time: float = 0.0  # s that it may stay silent after being opened
     may_rest: bool = False  # whether a sound sensor can repeat one sample for seconds
     i2c_load: I2cLoad | None = None
+    droop: float = 0.0  # dB that its filter is known to lose at a quarter of the rate
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class FifoDriver(Driver):
     ADVISED_I2C_CLOCKS: ClassVar[float] = 0  # a sample
     ALONE_ON_I2C: ClassVar[bool] = False
     HAS_THERMOMETER: ClassVar[bool] = True
+    DROOP: ClassVar[float] = 0.0  # as in Spec
     SELF_TEST_RANGE: ClassVar[float]  # g
     SELF_TEST_LIMITS: ClassVar[tuple[tuple[float, float], ...]]  # g, the change of each axis
 
@@ -80,6 +81,7 @@ class FifoDriver(Driver):
             poll_interval=poll_interval,
             reports_loss=True,
             bandwidth=bandwidth,
+            droop=self.DROOP,
             i2c_load=self._check_load(rate, polls=max(1.3 / poll_interval, 35)),
         )
 

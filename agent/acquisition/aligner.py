@@ -21,7 +21,8 @@ class Track:
     def __init__(self, wiring: Wiring, host: Host, grid_rate: float) -> None:
         self.feed = Feed(wiring.name, wiring.driver, host, wiring.delay)
         self.channels = [tap.channel for tap in wiring.taps]
-        self._resampler = Resampler(self.feed.spec.rate, grid_rate, len(wiring.taps))
+        spec = self.feed.spec
+        self._resampler = Resampler(spec.rate, grid_rate, len(wiring.taps), spec.droop)
         self._signals = [tap.signal for tap in wiring.taps]
         self._scales = np.array([tap.scale for tap in wiring.taps])
 

@@ -13,6 +13,22 @@ _REACH, _KAISER_BETA = 8, 6.0
 _PHASES = 256  # tabulated for each period of the slower rate
 
 
+def _lift(droop: float) -> Floats:
+    """Return taps that undo a loss whose dB grow with the square of the frequency.
+
+    Left in, it would differ between types of sensor, and pass for a wrong stiffness.
+    """
+    if not droop:
+        return np.ones(1)
+    # The gain is 1 + a s + b s² with s = 1 - cos(angle): right at small angles, and at π / 2.
+    exponent = droop * math.log(10) / 20
+    a = 2 * exponent / (math.pi / 2) ** 2
+    b = math.expm1(exponent) - a
+    s = np.array([-0.5, 1, -0.5])
+    taps: Floats = np.pad([1.0], 2) + a * np.pad(s, 1) + b * np.convolve(s, s)
+    return taps
+
+
 class Resampler:
     """Takes timed samples in blocks of any size, and gives the same values for any cut.
 
@@ -20,15 +36,19 @@ class Resampler:
     phase, and a constant comes out exactly.
     """
 
-    def __init__(self, source_rate: float, grid_rate: float, columns: int) -> None:
-        stretch = max(1.0, source_rate / grid_rate)
-        self._half = math.ceil(_REACH * stretch)
+    def __init__(
+        self, source_rate: float, grid_rate: float, columns: int, droop: float = 0.0
+    ) -> None:
+        """`droop`, in dB at a quarter of `source_rate`, is made up for."""
+        stretch, lift = max(1.0, source_rate / grid_rate), _lift(droop)
+        self._half = math.ceil(_REACH * stretch) + len(lift) // 2
         self.reach = self._half / source_rate  # s, nominal
         self._offsets = np.arange(1 - self._half, self._half + 1)
         phases = np.linspace(0, 1, math.ceil(_PHASES / stretch) + 1)
         distance = (self._offsets - phases[:, None]) / stretch
         window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (distance / _REACH) ** 2, 0)))
-        kernel = np.sinc(distance) * window * (np.abs(distance) < _REACH)
+        sinc = np.sinc(distance) * window * (np.abs(distance) < _REACH)
+        kernel = np.array([np.convolve(row, lift, "same") for row in sinc])
         self._kernel = kernel / kernel.sum(axis=1, keepdims=True)
         self._times: Floats = np.empty(0)
         self._values: Floats = np.empty((0, columns))

@@ -36,6 +36,7 @@ class Adxl355(FifoDriver):
     RECORD_SIZE = 9
     ADVISED_I2C_CLOCKS = 500
     ALONE_ON_I2C = True  # it answers to its address even inside another chip's data
+    DROOP = 1.83
     SELF_TEST_RANGE = 8
     SELF_TEST_LIMITS = ((0.1, 0.6), (0.1, 0.6), (0.5, 3.0))
     NOISE_DENSITY = 25e-6  # g/√Hz
@@ -45,7 +46,7 @@ class Adxl355(FifoDriver):
 
     def _choose_rate(self, wanted: float) -> tuple[float, float, float, float]:
         rate = choose("rate", wanted, _RATE_CODES, "Hz")
-        # Within 0.05 samples of the table of delays in the ADXL359's data sheet.
+        # Within 0.05 samples of the table in the ADXL359's data sheet, which has the droop too.
         return rate, 1.5 / rate + 0.27e-3, rate / 4, self.NOISE_DENSITY
 
     def _start(self, g_range: float) -> None:

@@ -97,10 +97,10 @@ class Adxl357Chip(Adxl355Chip):
 
 
 def _decimation_filter(rate: float, delay_in_samples: float) -> LowPass:
-    """Three running means of one period each, which is 3 dB down near a quarter of the rate."""
+    """Two running means of one period each: 1.8 dB down at a quarter of the rate, as the chip."""
 
     def response(times: Floats) -> Floats:
-        distance: Floats = np.abs(times * rate - 1.5)
-        return np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
+        triangle: Floats = np.maximum(1 - np.abs(times * rate - 1), 0)
+        return triangle
 
-    return LowPass(response, duration=3 / rate, delay=delay_in_samples / rate)
+    return LowPass(response, duration=2 / rate, delay=delay_in_samples / rate)

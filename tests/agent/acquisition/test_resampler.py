@@ -10,8 +10,8 @@ from agent.acquisition.resampler import Resampler
 GRID = 1 + np.arange(200) / 100
 
 
-def resample(signal, rate):
-    resampler, times = Resampler(rate, 100, 1), np.arange(4 * rate) / (1.03 * rate)
+def resample(signal, rate, droop=0.0):
+    resampler, times = Resampler(rate, 100, 1, droop), np.arange(4 * rate) / (1.03 * rate)
     resampler.add(times, signal(times)[:, None], after_gap=False)
     return resampler.at(GRID)[:, 0]
 
@@ -28,6 +28,16 @@ def test_the_band_keeps_its_amplitude_and_phase(rate, share):
         return np.sin(2 * np.pi * share * min(rate, 100) * times)
 
     assert np.abs(resample(sine, rate) - sine(GRID)).max() < 2e-3
+
+
+@pytest.mark.parametrize("rate", [62.5, 125])
+@pytest.mark.parametrize("share", [0, 0.05, 0.15, 0.25])
+def test_a_known_droop_is_made_up_for(rate, share):
+    def wave(times):
+        return np.cos(2 * np.pi * share * 1.03 * rate * times)
+
+    gain = 10 ** (-1.83 * (share / 0.25) ** 2 / 20)
+    assert np.abs(resample(lambda t: gain * wave(t), rate, 1.83) - wave(GRID)).max() < 4e-3
 
 
 @pytest.mark.parametrize("frequency", [66, 81, 99, 120])

@@ -50,6 +50,12 @@ def test_the_delay_is_taken_out_at_other_rates_too(sensor):
     assert abs(fit_sine(times[good], values[good], 0.5)[1]) < 1e-3
 
 
+def test_an_adxl355_reads_true_up_to_a_quarter_of_its_rate():
+    with virtual_rig(sensor_site(ADXL | {"rate": 62.5}), SineWorld(frequency=15)) as rig:
+        times, values = rig.run(6)
+    assert fit_sine(times[-100:], values[-100:], 15)[0] == pytest.approx(1, abs=0.015)
+
+
 @pytest.mark.parametrize(("sensor", "density"), [(ADXL | {"rate": 500}, 22.5e-6), (WIT, 120e-6)])
 def test_noise_has_the_density_of_the_chip(sensor, density):
     with virtual_rig(sensor_site(sensor, sample_rate=50), SineWorld(amplitude=0)) as rig:
