@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from agent.acquisition.pacing import BEAT
 from agent.acquisition.wiring import Wiring
 from agent.checking.findings import Finding, Verdict
 from agent.emulation.sampling import sample_blocks
@@ -15,7 +16,6 @@ from drivers.arrays import Floats
 
 _FLAT_SHARE = 0.37  # of a rate; resampling keeps amplitudes up to there
 _TRIAL_SECONDS, _TRIAL_WORK = 60.0, 5.0  # s of samples, unless that takes more s of processor
-_BLOCK_TIME = 0.1  # s, as in a run
 _BUDGET = 0.5  # of one core; the rest is for the sensors and for catching up
 _NOISE_SHARE = 1e-3  # of a channel's swing, so that none is perfect
 
@@ -65,7 +65,7 @@ def check_estimator(site: Site, pipeline: Pipeline) -> Iterator[Finding]:
 
 def _time(site: Site, pipeline: Pipeline) -> float:
     """Return the processor time for each second of samples."""
-    block = max(round(_BLOCK_TIME * site.sample_rate), 1)
+    block = max(round(BEAT * site.sample_rate), 1)
     seconds = max(_TRIAL_SECONDS, 10 / site.sample_rate)
     work, rows = 0.0, 0
     for sampled in sample_blocks(site, build_world(site), seconds, block=20 * block):
