@@ -39,6 +39,7 @@ class Feed:
         self._timeline: Timeline | None = None
         self._retry_at, self._retry_delay = -math.inf, _FIRST_RETRY
         self._pace, self._silence, self._read_time = Pace(self.spec), 0.0, -math.inf
+        self._heard_time = -math.inf  # s, of the last read with samples or a loss
         self._loss: str | None = None  # reported by the driver since the last timed sample
         self._clipping, self._watch = False, StuckWatch(self.spec)
         self._lock = threading.Lock()  # for what follows
@@ -103,6 +104,8 @@ class Feed:
         batch = self._driver.read()
         blocks = timeline.add(batch)
         self._loss = None if blocks else batch.loss or self._loss
+        if batch.loss or len(batch.values):
+            self._heard_time = batch.asked
         with self._lock:
             self._count_faults(batch)
             for block in blocks:
@@ -115,7 +118,10 @@ class Feed:
         waited, self._read_time = min(now - self._read_time, BEAT), now
         self._silence = 0.0 if alive else self._silence + waited
         if self._silence > self.patience:
-            raise TimingError(self._loss or self._driver.explain_silence())
+            # A read that a brown-out cuts short looks damaged, but the silence after it tells.
+            fell_silent = now - self._heard_time > self.patience / 2
+            loss = None if fell_silent else self._loss
+            raise TimingError(loss or self._driver.explain_silence())
 
     def _count_faults(self, batch: Batch) -> None:
         self._health.errors += batch.errors

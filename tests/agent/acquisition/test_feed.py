@@ -116,6 +116,20 @@ def test_a_chip_that_lost_its_settings_is_set_up_again(rig, name, gaps):
     assert_gap_then_recovery(rig, name, [before, rig.run(6)], "supply", gaps)
 
 
+def test_a_brownout_in_the_middle_of_a_read_is_not_put_down_to_interference(rig):
+    before, chip = rig.run(3), rig.chips["low"]
+    read = chip.read
+
+    def reset_before_the_data(now, register, count):
+        if register == 0x11:
+            chip.read = read
+            chip.reset()
+        return read(now, register, count)
+
+    chip.read = reset_before_the_data
+    assert_gap_then_recovery(rig, "low", [before, rig.run(4)], "supply")
+
+
 def test_a_module_at_another_baud_is_brought_to_ours(rig):
     rig.chips["roof"].receive(0, bytes.fromhex("FFAA6988B5 FFAA040200"))
     rig.run(1.6)
