@@ -1,7 +1,6 @@
 """Memory and speed of `structwatch replay`, and its reading and writing beside NumPy's."""
 
 import io
-import os
 import subprocess
 import sys
 import tempfile
@@ -27,6 +26,13 @@ channels: [{name: a1, dof: 1}, {name: a2, dof: 2}, {name: a3, dof: 3}]
 hotspots: [{name: base, stress: {u1: 4000}, curve: {detail_category: 71}}]
 """
 ROWS = 250_000  # about 10 MB
+# A child's peak memory starts at its parent's, so a small process stands in between.
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def _write_record(path: Path, blocks: int) -> None:
@@ -41,12 +47,10 @@ def _write_record(path: Path, blocks: int) -> None:
 def _replay(folder: Path, record: Path) -> tuple[float, float]:
     """Return the processor time in s and the peak memory in MB of the whole command."""
     command = [sys.executable, "-m", "agent", "replay", "site.yaml", record, "--out", "out"]
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"replay of {record.name} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+    measured = [sys.executable, "-c", _MEASURE, *command]
+    output = subprocess.run(measured, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
+    seconds, kilobytes = map(float, output.split())
+    return seconds, kilobytes / 1e3
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -93,5 +97,4 @@ def tenfold(folder: Path, blocks: int) -> Iterator[Figure]:
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         yield from tenfold(Path(name), 1)
-        # Last, because a child's peak memory starts at its parent's.
         yield from _beside_numpy(Path(name), Path(name, "short.csv"))
