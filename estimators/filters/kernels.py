@@ -157,23 +157,28 @@ def _hold_gains(step: Floats, noise: Floats, P: Floats, samples: int) -> None:
         for channel in range(channels):
             from_noise[channel, j] = -step[states + channel, channels + j]
         from_noise[channels + j, j] = 1
-    added = np.dot(from_noise.T, np.dot(noise, from_noise))
+    added, spare = np.zeros((states, states)), np.empty((states, states))
+    _transform(noise, from_noise, added, added)
     while samples:
         if samples % 2:
-            _set_symmetric(P, np.dot(closed_loop.T, np.dot(P, closed_loop)) + added)
+            _transform(P, closed_loop, added, P)
         samples //= 2
         if samples:
-            added += np.dot(closed_loop.T, np.dot(added, closed_loop))
-            closed_loop = np.dot(closed_loop, closed_loop)
+            _transform(added, closed_loop, added, added)
+            np.dot(closed_loop, closed_loop, spare)
+            closed_loop, spare = spare, closed_loop
 
 
 @kernel
-def _set_symmetric(P: Floats, source: Floats) -> None:
-    """Copy the first rows and columns of `source`, without their rounding errors."""
-    for i in range(len(P)):
-        for j in range(len(P)):
-            P[i, j] = (source[i, j] + source[j, i]) / 2
-        P[i, i] = max(P[i, i], 0.0)
+def _transform(covariance: Floats, by: Floats, added: Floats, out: Floats) -> None:
+    """out = byᵀ · covariance · by + added. `out` may be one of the others."""
+    half, whole = np.empty(by.shape), np.empty(out.shape)
+    np.dot(covariance, by, half)
+    np.dot(by.T, half, whole)
+    for i in range(len(out)):
+        for j in range(len(out)):
+            out[i, j] = (whole[i, j] + whole[j, i]) / 2 + added[i, j]
+        out[i, i] = max(out[i, i], 0.0)
 
 
 @kernel
@@ -182,7 +187,10 @@ def _end_stride(work: Floats, step: Floats, noise: Floats, P: Floats, status: Fl
     states = len(P)
     channels = len(work) - states
     if status[HELD] == 1:
-        _set_symmetric(P, work[channels:, channels:])
+        for i in range(states):
+            for j in range(states):
+                P[i, j] = (work[channels + i, channels + j] + work[channels + j, channels + i]) / 2
+            P[i, i] = max(P[i, i], 0.0)
     else:
         _hold_gains(step, noise, P, int(status[HELD]))
     status[SINCE_CHECK] += status[HELD]
