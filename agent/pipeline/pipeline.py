@@ -101,7 +101,10 @@ class Pipeline:
         results = self._assess(self.outputs.join([last, self._estimator.finish()]), final=True)
         for hotspot in self._hotspots:
             self._raise(hotspot.check(self._samples / self._site.sample_rate))
-        self.modes.job()()
+        try:
+            self.modes.job()()
+        except Exception as error:  # noqa: BLE001  The last results matter more than the modes.
+            self._notes.append(f"Identifying modes failed at the end of the run: {error}.")
         return results
 
     def take_alarms(self) -> list[Alarm]:

@@ -7,6 +7,7 @@ import rainflow
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.world import build_world
+from agent.pipeline import modes
 from agent.pipeline.pipeline import Pipeline
 from agent.site.schema import Site
 from tests.support.accuracy import error
@@ -128,3 +129,15 @@ def test_every_damping_form_and_quantity_agrees_with_the_emulator(damping):
     mean = run(Pipeline(site), exact.values + noise)
     assert error(mean[:, :2], exact.truth.displacement, 200, after=2) < 0.01
     assert error(mean[:, 2:4], exact.truth.velocity, 200, after=2) < 0.01
+
+
+def test_a_failure_to_identify_modes_at_the_end_costs_no_results(monkeypatch):
+    def fail(_octaves):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(modes, "identify", fail)
+    site = case_a()
+    pipeline = Pipeline(site)
+    first = pipeline.process(sample(site, build_world(site, "five-storey"), 5).values)
+    assert 0 < len(pipeline.finish()) == 5 * site.sample_rate - len(first)
+    assert any("SVD did not converge" in warning for warning in pipeline.summary().warnings)
