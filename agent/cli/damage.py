@@ -14,7 +14,10 @@ _WAIT_SECONDS = 15.0
 
 
 def acknowledge(file: SiteFile) -> None:
-    """Mark the latched damage alarms as seen. They stay listed; a further loss alarms anew."""
+    """Mark the latched damage alarms as seen. They stay listed; a further loss alarms anew.
+
+    This also ends the report of a saved state that could not be restored.
+    """
     _ask(file, "acknowledge", "The damage alarms are acknowledged.")
 
 
@@ -25,21 +28,33 @@ def baseline(file: SiteFile) -> None:
 
 def _ask(file: Path, name: str, done: str) -> None:
     from agent.operations.requests import Request
-    from agent.operations.status import ask
+    from agent.operations.status import Report, ask
     from agent.site.schema import load_site
-    from agent.store.store import store_path
+    from agent.store.store import last_report, store_path
 
     site = load_site(file)
+    store = store_path(site)
+    running = report = ask(store)
+    if running is None and (saved := last_report(store)):
+        report = Report.model_validate_json(saved)
     if "stiffness" not in site.estimator.tracked:
-        raise InputError(f"{file}: there are no damage alarms without `track: [stiffness]`")
-    if not store_path(site).exists():
-        raise CommandError(f"no agent has run for this site: {store_path(site)} does not exist")
-    request = Request(name).path(site)
+        # An agent that is starting has not yet said whether its state was restored.
+        if not (report and (report.unrestored or report.starting)):
+            raise InputError(f"{file}: there are no damage alarms without `track: [stiffness]`")
+        done = "The state that could not be restored is no longer reported."
+    if not store.exists():
+        raise CommandError(f"no agent has run for this site: {store} does not exist")
+    emulated = bool(running and running.emulated)
+    if emulated:
+        print(
+            "The agent runs on emulated sensors, so the real structure's alarms stay as they are."
+        )
+    request = Request(name).path(site, emulated)
     try:
         request.touch()
     except OSError as error:
         raise CommandError(f"{request}: {error.strerror}; run this as the agent's user") from error
     deadline = time.monotonic() + _WAIT_SECONDS
-    while request.exists() and ask(store_path(site)) and time.monotonic() < deadline:
+    while request.exists() and ask(store) and time.monotonic() < deadline:
         time.sleep(0.2)
     print("The agent will do this when it next runs." if request.exists() else done)

@@ -27,15 +27,18 @@ class Report(BaseModel):
     facts: list[tuple[str, str]] = []  # each under a heading
     age: float = 0.0  # s since the agent's main loop made this
     starting: bool = False
+    emulated: bool = False
+    unrestored: bool = False  # whether a failure to restore the state awaits `acknowledge`
 
 
 class StatusServer:
     """A context manager that gives the latest report to whoever connects. It reads nothing."""
 
-    def __init__(self, store: Path) -> None:
+    def __init__(self, store: Path, emulated: bool = False) -> None:
         self._address = _address(store)
         self._socket = socket.socket(socket.AF_UNIX)
-        self.show(Report(utc=time.time(), problems=["it is still starting"], starting=True))
+        problems = ["it is still starting"]
+        self.show(Report(utc=time.time(), problems=problems, starting=True, emulated=emulated))
 
     def show(self, report: Report) -> None:
         self._latest = report, time.monotonic()

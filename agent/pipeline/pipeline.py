@@ -150,7 +150,7 @@ class Pipeline:
             self._estimator.restore(part("estimator", state))
             self._quality.restore(part("sensors", state))
             self.modes.restore(part("modes", state))
-        else:
+        elif state["model"].size:  # the service blanks it in a state that it has salvaged
             self._notes.append(
                 "The model or the channels have changed, so levels and baseline are learnt anew."
             )

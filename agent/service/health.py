@@ -10,6 +10,7 @@ from agent.pipeline.results import Summary
 from agent.service.lines import Value
 from agent.service.parts import Parts
 from agent.service.timekeeper import Timekeeper
+from agent.service.unrestored import UnrestoredStates
 from agent.store.batches import Priority
 from agent.store.outbox import Totals
 
@@ -31,10 +32,11 @@ class _Counts(NamedTuple):
 class Health:
     """Looks at the parts of a run. Call `check` every few seconds."""
 
-    def __init__(self, parts: Parts, keeper: Timekeeper) -> None:
+    def __init__(self, parts: Parts, keeper: Timekeeper, unrestored: UnrestoredStates) -> None:
         self.problems: list[str] = []
         self._parts = parts
         self._keeper = keeper
+        self._unrestored = unrestored
         self._seconds = self._lag = 0.0
         self._trouble = Trouble(parts.clocks.monotonic)
         self._masked: list[str] = []
@@ -74,6 +76,7 @@ class Health:
                 if not sensor.connected
             ),
             parts.store.fault,
+            *self._unrestored.problems,
             *parts.store.notes[before.store_notes :],
             parts.courier.problem if parts.courier else "",
         ]
@@ -133,7 +136,13 @@ class Health:
         ]
         if parts.page:
             facts.append(("page", parts.page.url))
-        return Report(utc=parts.clocks.utc(), problems=self.problems, facts=facts)
+        return Report(
+            utc=parts.clocks.utc(),
+            problems=self.problems,
+            facts=facts,
+            emulated=parts.emulated,
+            unrestored=bool(self._unrestored.problems),
+        )
 
     def _count(self, by_priority: list[Totals], store_notes: int) -> _Counts:
         alarms = by_priority[Priority.ALARM]

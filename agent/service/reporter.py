@@ -28,13 +28,14 @@ class Reporter:
         self._keeper = keeper
         self._cutter = SecondCutter(keeper.timeline)
         self._points = Points(parts.site, parts.pipeline.outputs, keeper.timeline, parts.emulated)
-        self._health = Health(parts, keeper)
+        self._health = Health(parts, keeper, chores.unrestored)
         self._clipping = ClippingAlarms()
         self._summary = parts.pipeline.summary()
         self._samples = self._notes = 0
         self._latest: Second | None = None
         self._reported = self._histograms_reported = -math.inf  # UTC
         self._copy_due = True
+        self._raise([Alarm(0.0, "store", problem) for problem in chores.unrestored.problems])
         self._follow_clock()
 
     def add(self, results: Results) -> None:
@@ -64,12 +65,13 @@ class Reporter:
         self._raise([Alarm(time, "store", note) for note in notes])
         self._raise(self._clipping.check(parts.acquisition.health(), time))
         if self._chores.follow_requests():
-            self._reported = -math.inf
+            self._reported, self._copy_due = -math.inf, True
         self._health.check(self._samples)
         report = self._health.report(self._summary)
         states = {
             state_name(parts.emulated): parts.pipeline.save(),
             parts.clock_state: self._keeper.save(),
+            **self._chores.save(),
         }
         batches = self._points.take()
         parts.store.submit(

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 from agent.acquisition.acquisition import Acquisition, StandIn
 from agent.acquisition.collector import freeze_loaded_objects
@@ -12,15 +13,17 @@ from agent.delivery.courier import Courier
 from agent.operations.status import StatusServer, ask
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
+from agent.service.chores import requests_for
 from agent.service.committer import Committer
 from agent.service.heap import share_one_heap
 from agent.service.monitor import monitor
 from agent.service.page import serve_page
 from agent.service.parts import Parts, state_name
 from agent.service.timekeeper import Clocks
+from agent.service.unrestored import UnrestoredStates, salvage
 from agent.site.schema import Site
 from agent.store.store import Store, open_store, store_path
-from estimators.state import text_array
+from estimators.state import State
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +37,7 @@ def run_service(
     limit = site.publish.outbox_megabytes * 1e6 if site.publish else math.inf
     with ExitStack() as stack:
         store = stack.enter_context(open_store(store_path(site), limit))
-        status = stack.enter_context(StatusServer(store.path))
+        status = stack.enter_context(StatusServer(store.path, emulated))
         pipeline = resume_pipeline(site, acquisition.noise, store, state_name(emulated))
         courier = None
         if site.publish:
@@ -67,15 +70,27 @@ def resume_pipeline(
     if not state:
         log.info("no %s state was saved for this site: fatigue counts from zero", name)
         _point_to_other_stores(store)
+    unrestored = UnrestoredStates(store, name)
     try:
         notes = pipeline.restore(state)
-    except (KeyError, ValueError, IndexError) as error:
-        log.warning("what was learnt does not fit this version (%r), and is learnt anew", error)
+    except Exception as error:  # noqa: BLE001  Whatever it is, measuring goes on and it is reported.
+        rest, lost = salvage(state, partial(_can_restore, site, noise))
+        unrestored.keep(state, error, lost, requests_for(site, store, name))
         pipeline = Pipeline(site, noise)
-        notes = pipeline.restore(state | {"model": text_array("")})
+        notes = pipeline.restore(rest)
+    for problem in unrestored.problems:
+        log.error("%s", problem)
     for note in notes:
         log.warning("%s", note)
     return pipeline
+
+
+def _can_restore(site: Site, noise: Sequence[float | None] | None, state: State) -> bool:
+    try:
+        Pipeline(site, noise).restore(state)
+    except Exception:  # noqa: BLE001  The caller reports what is lost.
+        return False
+    return True
 
 
 def _point_to_other_stores(store: Store) -> None:

@@ -3,16 +3,21 @@
 import math
 import os
 import re
+import threading
 from contextlib import ExitStack, closing
+from functools import cached_property
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import yaml
 
 from agent.acquisition.health import SensorHealth
 from agent.delivery.courier import Courier
 from agent.pipeline.plant import build_plant
+from agent.service.background import Background
 from agent.service.monitor import monitor
-from agent.service.parts import Parts
+from agent.service.parts import Parts, state_name
 from agent.service.service import resume_pipeline
 from agent.service.timekeeper import Clocks
 from agent.site.schema import Site
@@ -44,6 +49,14 @@ def cheap_site(folder, mqtt=None, **changes):
     return Site.model_validate(settings | changes)
 
 
+def site_file(site, folder):
+    """Write `site` for the commands, and return the file's name."""
+    (folder / "site.yaml").write_text(
+        yaml.safe_dump(site.model_dump(mode="json", exclude_unset=True))
+    )
+    return str(folder / "site.yaml")
+
+
 def periodic_sway(site, rows=2**13):
     """Return one period of the channels' accelerations under a random force on the top floor."""
     structure = build_plant(site, [None] * len(site.channels)).structure
@@ -73,7 +86,10 @@ class Gateway(ExitStack):
         self.courier = None
         self._rows = round(block * site.sample_rate)
         self._random = np.random.default_rng(0)
-        self._sway = periodic_sway(site)
+
+    @cached_property
+    def _sway(self):
+        return periodic_sway(self.site)
 
     def connect(self):
         """Make the courier. It keeps real time, as the servers do."""
@@ -81,13 +97,13 @@ class Gateway(ExitStack):
         self.courier = self.enter_context(closing(courier))
         return courier
 
-    def run(self, seconds=None, until=math.inf, **parts):
+    def run(self, seconds=None, until=math.inf, emulated=False, **parts):
         self.origin = self.stepped_at = self.clock.now
-        self.pipeline = resume_pipeline(self.site, None, self.store, "measured")
+        self.pipeline = resume_pipeline(self.site, None, self.store, state_name(emulated))
         clocks = Clocks(
             self.clock, lambda: self.utc_offset + self.clock.now, lambda: self.synchronised
         )
-        own = (self.site, False, self, self.pipeline, self.store, self, self.courier)
+        own = (self.site, emulated, self, self.pipeline, self.store, self, self.courier)
         monitor(Parts(*own, clocks=clocks, **parts), seconds, lambda: self.clock.now >= until)
 
     def points(self, *words):
@@ -123,3 +139,18 @@ class Gateway(ExitStack):
         self.store.commit()
         self.stepped_at = self.clock.now
         self.after_commit()
+
+
+class PatientGateway(Gateway):
+    """Its made-up clock does not outrun the thread that looks for requests."""
+
+    def run(self, *arguments, **keys):
+        submit = Background.submit
+
+        def submit_and_wait(background, job):
+            done = threading.Event()
+            submit(background, lambda: (job(), done.set()))
+            assert done.wait(60)
+
+        with patch.object(Background, "submit", submit_and_wait):
+            super().run(*arguments, **keys)

@@ -135,16 +135,6 @@ def test_a_changed_site_file_keeps_fatigue_and_says_what_no_longer_fits(tmp_path
         assert damage(gateway) == before
 
 
-def test_a_state_from_another_version_costs_only_what_was_learnt(gateway, caplog):
-    gateway.run(10)
-    before, state = damage(gateway), gateway.store.load("measured")
-    gateway.store.submit({"measured": {k: a for k, a in state.items() if k != "model"}})
-    gateway.store.commit()
-    gateway.run(until=0)
-    assert damage(gateway) == before
-    assert "does not fit this version" in caplog.text
-
-
 def test_a_long_outage_keeps_the_store_within_its_size_and_all_of_the_fatigue(tmp_path):
     with Gateway(cheap_site(tmp_path), block=10, limit=150_000) as gateway:
         gateway.run(1200)

@@ -1,19 +1,22 @@
-import time
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from typer.testing import CliRunner
 
+from agent.api import load_site
+from agent.cli import damage
 from agent.cli.app import app
 from agent.errors import CommandError
 from agent.operations.requests import Request
-from tests.support.gateway import Gateway, cheap_site, periodic_sway
+from agent.operations.status import StatusServer
+from tests.support.gateway import PatientGateway, cheap_site, periodic_sway, site_file
 
 TRACKING = {"kind": "auto", "track": ["stiffness"]}
 
 
-class Weakened(Gateway):
+class Weakened(PatientGateway):
     """Its second storey has a fifth of the stiffness that the site file says."""
 
     def __init__(self, site):
@@ -21,22 +24,22 @@ class Weakened(Gateway):
         weak = site.structure.model_copy(update={"stiffnesses": [1e6, 2e5, 9e5]})
         self._sway = periodic_sway(site.model_copy(update={"structure": weak}))
 
-    def after_commit(self):
-        # The made-up clock would outrun the thread that looks for requests.
-        for _ in range(20):
-            if any(request.path(self.site).exists() for request in Request):
-                time.sleep(0.001)
-
     def latest(self, field):
         values = self.values(field, "damage,", "parameter=k2")
         return values[max(values)]
 
 
-def site_file(site, folder):
-    (folder / "site.yaml").write_text(
-        yaml.safe_dump(site.model_dump(mode="json", exclude_unset=True))
-    )
-    return str(folder / "site.yaml")
+@pytest.fixture
+def alarmed(tmp_path):
+    """A gateway whose real run has a latched alarm."""
+    shutil.copytree(Path(__file__).parents[1] / "store" / "format-1", tmp_path, dirs_exist_ok=True)
+    with Weakened(load_site(tmp_path / "site.yaml")) as gateway:
+        gateway.clock.now += 1000
+        yield gateway
+
+
+def acknowledged(gateway):
+    return gateway.pipeline.summary().damage["k2"].acknowledged
 
 
 def test_the_commands_acknowledge_and_then_clear_a_published_alarm(tmp_path):
@@ -53,6 +56,54 @@ def test_the_commands_acknowledge_and_then_clear_a_published_alarm(tmp_path):
             gateway.run(60)
             states.append((gateway.latest("latched"), gateway.latest("unacknowledged")))
     assert states == [("1i", "1i"), ("1i", "0i"), ("0i", "0i")]
+
+
+@pytest.mark.parametrize("seconds", [1, 3, 5, 7])
+def test_a_request_is_not_lost_however_soon_the_run_ends(alarmed, seconds):
+    request = Request.ACKNOWLEDGE.path(alarmed.site)
+    request.touch()
+    alarmed.run(seconds)
+    assert request.exists() or acknowledged(alarmed)
+    alarmed.run(8)
+    assert acknowledged(alarmed)
+    assert not request.exists()
+
+
+def test_a_request_waits_until_its_effect_is_stored_and_is_followed_once(alarmed, caplog):
+    caplog.set_level("INFO")
+    request = Request.ACKNOWLEDGE.path(alarmed.site)
+    request.touch()
+    alarmed.wake = lambda: None  # as with a disk that hangs
+    alarmed.run(10)
+    assert acknowledged(alarmed)
+    assert request.exists()
+    alarmed.store.commit()
+    del alarmed.wake
+    alarmed.run(10)
+    assert not request.exists()
+    assert caplog.text.count("was asked for") == 1
+
+
+def test_the_real_and_the_emulated_run_each_follow_their_own_requests(alarmed, monkeypatch):
+    monkeypatch.setattr(damage, "_WAIT_SECONDS", 0)
+    site, file = alarmed.site, str(alarmed.site.state_dir / "site.yaml")
+    CliRunner().invoke(app, ["acknowledge", file])
+    with StatusServer(alarmed.store.path, emulated=True):
+        assert "emulated" in CliRunner().invoke(app, ["baseline", file]).output
+    alarmed.run(8, emulated=True)
+    assert list(site.state_dir.glob("*.request")) == [Request.ACKNOWLEDGE.path(site)]
+    Request.BASELINE.path(site, emulated=True).touch()
+    alarmed.run(8)
+    assert acknowledged(alarmed)
+
+
+def test_a_site_that_has_only_been_emulated_follows_a_request_made_between_runs(tmp_path):
+    site = cheap_site(tmp_path, estimator=TRACKING)
+    with PatientGateway(site) as gateway:
+        CliRunner().invoke(app, ["baseline", site_file(site, tmp_path)])
+        assert Request.BASELINE.path(site).exists()
+        gateway.run(8, emulated=True)
+        assert not Request.BASELINE.path(site).exists()
 
 
 @pytest.mark.parametrize(("estimator", "words"), [({}, "track"), (TRACKING, "no agent has run")])
