@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from emulator.arrays import Floats
 from emulator.loads.scenario import Action, Scenario
 from emulator.loads.signal import Grid
 from emulator.loads.transients import Record
-from emulator.physics.changing import ChangingDynamics
-from emulator.physics.dynamics import Dynamics, Motion, Placement
+from emulator.physics.changing import ChangingDynamics, Piece
+from emulator.physics.dynamics import Dynamics, Placement
 from emulator.physics.radau import LinearDynamics
 from emulator.physics.structure import LinearStructure
 from emulator.physics.yielding import YieldingDynamics
@@ -46,14 +47,20 @@ class Simulation:
         self._names = [action.name for action in actions]
         self._listed = [name for name in dict.fromkeys([*names, *self._names]) if name is not None]
         randoms = np.random.default_rng(seed).spawn(len(actions))
+        for index, action in enumerate(actions):
+            if action.twin:
+                randoms[index] = deepcopy(randoms[index - 1])
         self._streams = [a.stream(self._grid, r) for a, r in zip(actions, randoms, strict=True)]
         placement = _place(structure, actions)
         self._dynamics = ChangingDynamics(
-            structure, self._changes, lambda constant: _dynamics(constant, placement, self.step)
+            structure, self._changes, lambda now: _dynamics(now, placement, self.step), self.step
         )
+        before, _ = self._changes.factors(np.array([-self.step]))
+        self._at_rest = structure.stiffened(before[0]).parameters()
+        self._straining = structure.straining()
 
         self._runs_kept = math.ceil(self.memory * self._grid.rate / self._grid.run_steps) + 2
-        self._runs: dict[int, tuple[Floats, Motion]] = {}
+        self._runs: dict[int, tuple[Floats, list[Piece]]] = {}
         self._runs_taken = 0
         self._lock = threading.Lock()
 
@@ -63,22 +70,32 @@ class Simulation:
         positions = self._positions(times)
         motion = np.zeros((3, len(positions), self._structure.dofs))
         inputs = np.zeros((len(positions), len(self._streams)))
+        values = np.outer([*self._at_rest.values()], np.ones(len(positions)))
+        straining = None
+        if self._straining is not None:
+            straining = np.zeros((len(positions), len(self._straining)))
         steps = self._grid.run_steps
         first = int(positions.searchsorted(0))
         while first < len(positions):
             run = int(positions[first] // steps)
             stop = int(positions.searchsorted((run + 1) * steps))
             within = positions[first:stop] - run * steps
-            run_inputs, run_motion = self._run(run)
-            motion[:, first:stop] = run_motion.at(within)
+            run_inputs, pieces = self._run(run)
+            for piece, part in _share_out(pieces, within):
+                rows = slice(first + part.start, first + part.stop)
+                motion[:, rows] = piece.motion.at(within[part] - piece.first)
+                values[:, rows] = piece.parameters[:, None]
+                if straining is not None and piece.straining is not None:
+                    straining[rows] = motion[0, rows] @ piece.straining.T
             begin, end = run_inputs[within.astype(int)].swapaxes(0, 1)
             inputs[first:stop] = begin + (within - np.floor(within))[:, None] * (end - begin)
             first = stop
         grounds = {axis: _total(inputs, self._along, axis) for axis in self._structure.influences}
         u, v, absolute = self._at_points(motion, grounds)
         loads = {name: _total(inputs, self._names, name) for name in self._listed}
-        temperature, parameters = self._changes.temperatures(times), self._parameters(positions)
-        return Truth(u, v, absolute, grounds.pop("x"), loads, temperature, parameters, grounds)
+        temperature, ground = self._changes.temperatures(times), grounds.pop("x")
+        parameters = dict(zip(self._at_rest, values, strict=True))
+        return Truth(u, v, absolute, ground, loads, temperature, parameters, grounds, straining)
 
     def _at_points(self, motion: Floats, grounds: dict[str, Floats]) -> Floats:
         if (points := self._structure.points) is None:
@@ -90,14 +107,6 @@ class Simulation:
             motion[2] += np.outer(grounds[axis], influence)
         return motion
 
-    def _parameters(self, positions: Floats) -> dict[str, Floats]:
-        overall, damaged = self._changes.factors(np.floor(positions) / self._grid.rate)
-        springs = {name: m.value * overall for name, m in self._structure.springs.items()}
-        for name, factor in damaged.items():
-            springs[name] *= factor
-        constants = self._structure.constants().items()
-        return springs | {name: np.full(len(positions), value) for name, value in constants}
-
     def _positions(self, times: Floats) -> Floats:
         if not np.isfinite(times).all() or (np.diff(times) < 0).any():
             raise ValueError("times must be finite and ascending")
@@ -106,7 +115,7 @@ class Simulation:
         nearest = np.rint(positions)
         return np.where(np.abs(positions - nearest) < 1e-6 + 1e-15 * nearest, nearest, positions)
 
-    def _run(self, run: int) -> tuple[Floats, Motion]:
+    def _run(self, run: int) -> tuple[Floats, list[Piece]]:
         # A run that is there is read without the lock, so that no chip waits for the next one.
         if found := self._runs.get(run):
             return found
@@ -125,6 +134,14 @@ class Simulation:
         self._runs[self._runs_taken] = inputs, self._dynamics.advance(inputs, starts)
         self._runs.pop(self._runs_taken - self._runs_kept, None)
         self._runs_taken += 1
+
+
+def _share_out(pieces: list[Piece], positions: Floats) -> Iterator[tuple[Piece, slice]]:
+    """Yield the pieces of a run that hold any of its `positions`, each with those it holds."""
+    starts = positions.searchsorted([piece.first for piece in pieces]).tolist()
+    for piece, start, stop in zip(pieces, starts, [*starts[1:], len(positions)], strict=True):
+        if start < stop:
+            yield piece, slice(start, stop)
 
 
 def _place(structure: LinearStructure, actions: Sequence[Action]) -> Placement:

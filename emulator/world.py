@@ -18,6 +18,9 @@ class Truth:
     temperature: Floats  # (times,), °C
     parameters: dict[str, Floats]  # by name, such as `k1`, (times,), SI
     cross_ground: dict[str, Floats] = field(default_factory=dict)  # as `ground`, along y and z
+    # (times, dofs), m: the displacement at which the site's stresses and gauges have their true
+    # values. None where that is `displacement`, as it is if the structure has the site's form.
+    straining: Floats | None = None
 
 
 class World(Protocol):

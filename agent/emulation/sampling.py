@@ -1,7 +1,7 @@
 """A site's channels as ideal sensors would give them: on the grid, with no filter or gravity."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Sampled:
     times: Floats  # (samples,), s
     values: Floats  # (samples, channels), SI, as the pipeline takes them
     truth: Truth
+    stress: dict[str, Floats] = field(default_factory=dict)  # by hot spot, (samples,), MPa, true
 
 
 def sample_blocks(
@@ -47,7 +48,8 @@ def sample_blocks(
         exact = np.column_stack(
             [read_channel(channel, truth, influences) for channel in site.channels]
         )
-        yield Sampled(times, exact + bias + random.standard_normal(exact.shape) * rms, truth)
+        values = exact + bias + random.standard_normal(exact.shape) * rms
+        yield Sampled(times, values, truth, true_stress(site, truth, influences))
 
 
 def sample(
@@ -64,6 +66,22 @@ def sample(
     return next(sample_blocks(site, world, seconds, block=whole, noise=noise, bias=bias, seed=seed))
 
 
+def true_stress(site: Site, truth: Truth, influences: dict[str, Floats]) -> dict[str, Floats]:
+    """Return the stress in MPa at each hot spot, by name."""
+    channels = {channel.name: channel for channel in site.channels}
+
+    def term(name: str) -> Floats:
+        if (dof := displacement_dof(name)) is None:
+            return read_channel(channels[name], truth, influences)
+        return _straining(truth, dof)
+
+    zero = np.zeros_like(truth.ground)
+    return {
+        spot.name: sum((factor * term(name) for name, factor in spot.stress.items()), zero)
+        for spot in site.hotspots
+    }
+
+
 def read_channel(channel: Channel, truth: Truth, influences: dict[str, Floats]) -> Floats:
     if channel.load is not None:
         return truth.loads[channel.load]
@@ -72,15 +90,20 @@ def read_channel(channel: Channel, truth: Truth, influences: dict[str, Floats]) 
     if channel.quantity == "strain":
         strain = np.zeros_like(truth.ground)
         for term, factor in (channel.gauge or {}).items():
-            strain += factor * truth.displacement[:, _column(displacement_dof(term))]
+            strain += factor * _straining(truth, displacement_dof(term))
         return strain
     column = _column(channel.dof)
     motion = {"displacement": truth.displacement, "velocity": truth.velocity}
     values = motion.get(channel.quantity, truth.acceleration)[:, column]
     if channel.quantity == "relative_acceleration":
         for axis, ground in {"x": truth.ground, **truth.cross_ground}.items():
-            values = values - influences[axis][column] * ground
+            if axis in influences:  # the true base may move in a direction that the site lacks
+                values = values - influences[axis][column] * ground
     return values
+
+
+def _straining(truth: Truth, dof: int | None) -> Floats:
+    return (truth.displacement if truth.straining is None else truth.straining)[:, _column(dof)]
 
 
 def _column(dof: int | None) -> int:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from agent.emulation.actions import build_actions, first_frequency
+from agent.emulation.changes import build_changes
 from agent.emulation.schema import (
     AmbientSettings,
     EarthquakeSettings,
@@ -15,9 +16,7 @@ from agent.errors import InputError
 from agent.settings.loader import load_settings
 from agent.settings.section import SettingError, one_of
 from agent.site.schema import Site, load_site
-from emulator.curve import Curve
 from emulator.loads.scenario import Action, Scenario
-from emulator.physics.changes import Changes, Damage, Temperature
 from emulator.physics.structure import LinearStructure
 
 CASES = Path(__file__).with_name("cases")
@@ -57,19 +56,12 @@ def build_scenario(site: Site, structure: LinearStructure, settings: ScenarioSet
         except SettingError as error:
             error.key = ("loads", index, *error.key)
             raise
-    return Scenario(tuple(actions), _build_changes(structure, settings))
-
-
-def _build_changes(structure: LinearStructure, settings: ScenarioSettings) -> Changes:
-    for index, entry in enumerate(settings.damage):
-        if entry.parameter not in structure.springs:
-            expected = f"a stiffness of the site, {one_of(entry.parameter, structure.springs)}"
-            raise SettingError(("damage", index, "parameter"), repr(entry.parameter), expected)
-    damage = tuple(Damage(d.parameter, d.loss, d.start, d.duration) for d in settings.damage)
-    if (given := settings.temperature) is None:
-        return Changes(damage)
-    curve = Curve(tuple(given.times), tuple(given.values), given.repeat)
-    return Changes(damage, Temperature(curve, given.coefficient))
+    # Modes carry the base's motion as the structure's own mass shares it out among them.
+    of_modes = structure.points is not None and settings.structure.torsion is None
+    if settings.occupancy and of_modes and any(action.along for action in actions):
+        expected = "a base at rest, since this structure is emulated by its modes"
+        raise SettingError(("occupancy",), "it with a load at the base", expected)
+    return Scenario(tuple(actions), build_changes(site, structure, settings))
 
 
 def _default(site: Site, structure: LinearStructure) -> list[LoadSettings]:

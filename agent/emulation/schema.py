@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from agent.emulation.departures import FrostSettings, SofteningSettings, StructureSettings
 from agent.emulation.faults import FaultSettings
 from agent.settings.section import (
     Count,
@@ -19,6 +20,7 @@ from agent.site.channels import Direction
 from emulator.physics.changes import REFERENCE_TEMPERATURE
 
 MAX_LOADS = 256
+_MOST_TRAVELLERS = 500  # on a path at once, on average
 
 
 class _Curve(Section):
@@ -52,6 +54,7 @@ class TemperatureSettings(_Curve):
 
     values: list[Annotated[Number, Field(ge=-100, le=200)]]  # °C
     coefficient: Number = -0.003  # fraction of stiffness gained for each K above 20 °C
+    frost: FrostSettings | None = None
 
     @model_validator(mode="after")
     def _check_values(self) -> Self:
@@ -75,6 +78,14 @@ class DamageSettings(Section):
         if self.loss >= 1:
             raise SettingError(("loss",), f"{self.loss:g}", "a fraction below 1: 0.1 for 10 %")
         return self
+
+
+class OccupancySettings(Section):
+    """Mass at a dof that comes and goes."""
+
+    dof: Count
+    mass: Positive  # kg
+    level: LevelSettings
 
 
 class _Load(Section):
@@ -116,6 +127,7 @@ class AmbientSettings(Coloured):
 
     kind: Literal["ambient"]
     corner: Annotated[Positive, Field(ge=1e-3)] | None = None  # Hz; default: twice the first mode
+    direction: Direction | None = None  # only on the dofs that move along it
 
 
 class WindSettings(Placed, Coloured):
@@ -164,7 +176,57 @@ class RecordSettings(Placed):
     start: NonNegative = 0.0  # s
 
 
-LoadSettings = AmbientSettings | WindSettings | WhiteSettings | EarthquakeSettings | RecordSettings
+class HarmonicSettings(Placed, Coloured):
+    """A force in narrow bands: a rotor, or people who keep a pace."""
+
+    kind: Literal["harmonic"]
+    frequency: Positive  # Hz
+    harmonics: Annotated[list[NonNegative], Field(max_length=50)] = [1.0]  # relative amplitudes
+    wander: Annotated[NonNegative, Field(le=0.25)] = 0.02  # of the frequency, as a fraction
+    time_scale: Annotated[Number, Field(ge=1)] = 60.0  # s, of the wander
+
+    @model_validator(mode="after")
+    def _check_harmonics(self) -> Self:
+        if not any(self.harmonics):
+            raise SettingError(("harmonics",), str(self.harmonics), "some amplitude above 0")
+        return self
+
+
+class CrossingSettings(_Load):
+    """Vehicles, or walkers if they have a `pace`, that cross some dofs from either end."""
+
+    kind: Literal["crossing"]
+    dofs: Annotated[list[Count], Field(min_length=1, max_length=MAX_LOADS)]
+    length: Positive  # m
+    positions: list[Positive] | None = None  # m, of the dofs; by default evenly between the ends
+    force: Number  # N
+    speed: Positive  # m/s
+    every: Annotated[Number, Field(ge=0.01)]  # s
+    spread: Annotated[NonNegative, Field(le=1)] = 0.1
+    pace: Positive | None = None  # Hz
+
+    @model_validator(mode="after")
+    def _check_path(self) -> Self:
+        if self.positions is not None:
+            ascending = all(a < b for a, b in pairwise([*self.positions, self.length]))
+            if len(self.positions) != len(self.dofs) or not ascending:
+                expected = f"one for each dof, ascending and below the length, {self.length:g} m"
+                raise SettingError(("positions",), str(self.positions), expected)
+        if self.every < (least := self.length / self.speed / _MOST_TRAVELLERS):
+            expected = f"at least {least:g} s, which puts {_MOST_TRAVELLERS} on the path at once"
+            raise SettingError(("every",), f"{self.every:g}", expected)
+        return self
+
+
+LoadSettings = (
+    AmbientSettings
+    | WindSettings
+    | WhiteSettings
+    | EarthquakeSettings
+    | RecordSettings
+    | HarmonicSettings
+    | CrossingSettings
+)
 
 
 class ScenarioSettings(Section):
@@ -176,6 +238,9 @@ class ScenarioSettings(Section):
     actual: dict[
         str, Positive
     ] = {}  # factors on the site's values: by name, or `stiffness` for all
+    structure: StructureSettings = StructureSettings()
     damage: list[DamageSettings] = []
     temperature: TemperatureSettings | None = None
+    softening: SofteningSettings | None = None
+    occupancy: list[OccupancySettings] = []
     faults: list[FaultSettings] = []

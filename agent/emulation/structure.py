@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from agent.emulation.departures import StructureSettings
+from agent.emulation.forms import reshape
 from agent.errors import InputError
 from agent.settings.section import SettingError, one_of
 from agent.site.damping import Damping
 from agent.site.finite_elements import MatrixStructure
-from agent.site.matrices import MAX_DOFS, Stored, as_array
+from agent.site.matrices import MAX_DOFS, Stored, as_array, check_length
 from agent.site.modal import ModalStructure
 from agent.site.schema import Site
 from agent.site.structure import BoucWenStructure, ShearStructure, Structure, TorsionalStructure
@@ -25,13 +28,22 @@ from emulator.physics.structure import (
     undamped,
 )
 
+AnyStructure = TypeVar("AnyStructure", bound=LinearStructure)
 
-def build_structure(site: Site, actual: Mapping[str, float] | None = None) -> LinearStructure:
-    """Return the structure that `site` describes, but for a scenario's `actual` factors.
+
+def build_structure(
+    site: Site, actual: Mapping[str, float] | None = None, true: StructureSettings | None = None
+) -> LinearStructure:
+    """Return the structure of `site`, but for a scenario's `actual` factors and `true` structure.
 
     Damping ratios hold for the structure as it actually is. Raises SettingError.
     """
-    given, actual = site.structure, actual or {}
+    actual, true = actual or {}, true or StructureSettings()
+    try:
+        given = _restated(site.structure, true)
+    except SettingError as error:
+        error.key = ("structure", *error.key)
+        raise
     structure = _assemble(given)
     if dashpots := given.damping.dashpots:
         members = chain_members("c", dashpots)
@@ -45,7 +57,30 @@ def build_structure(site: Site, actual: Mapping[str, float] | None = None) -> Li
         # These go with the modes as listed, which need not be in order.
         critical = 2 * np.sqrt(structure.mass * structure.stiffness)
         return replace(structure, damping=critical * given.damping.ratios)
+    if true.frame or true.torsion:
+        return reshape(structure, true, lambda plane: _damp(plane, given.damping))
     return _damp(structure, given.damping)
+
+
+def _restated(given: Structure, true: StructureSettings) -> Structure:
+    """Return the site's section with the true masses and damping."""
+    for key in ("frame", "torsion"):
+        if getattr(true, key) and given.kind != "shear":
+            raise SettingError((key,), f"it for a site of kind {given.kind}", "kind shear")
+    if true.masses is not None:
+        if not isinstance(given, ShearStructure | BoucWenStructure | TorsionalStructure):
+            expected = "kind shear, bouc-wen or torsional; `occupancy` adds mass to any"
+            raise SettingError(("masses",), f"them for a site of kind {given.kind}", expected)
+        check_length(("masses",), len(true.masses), len(given.masses), "mass of the site")
+        given = given.model_copy(update={"masses": true.masses})
+    if true.damping is not None:
+        if true.damping.dashpots and not isinstance(given, ShearStructure | BoucWenStructure):
+            found = f"them for a site of kind {given.kind}"
+            raise SettingError(("damping", "dashpots"), found, "kind shear or bouc-wen")
+        size = len(given.frequencies) if isinstance(given, ModalStructure) else given.dofs
+        true.damping.check_size(size)
+        given = given.model_copy(update={"damping": true.damping})
+    return given
 
 
 def _assemble(given: Structure) -> LinearStructure:
@@ -130,7 +165,7 @@ def _links(stiffness: Floats) -> dict[str, Member]:
     return {}
 
 
-def _damp(structure: LinearStructure, damping: Damping) -> LinearStructure:
+def _damp(structure: AnyStructure, damping: Damping) -> AnyStructure:
     if damping.dashpots is not None:
         return structure
     if damping.matrix is not None:

@@ -37,7 +37,7 @@ def _stage(site: Site, scenario: str | Path | ScenarioSettings) -> tuple[LinearS
     if not isinstance(scenario, ScenarioSettings):
         path, scenario = scenario_file(scenario), scenario_settings(site, scenario)
     try:
-        structure = build_structure(site, scenario.actual)
+        structure = build_structure(site, scenario.actual, scenario.structure)
         return structure, build_scenario(site, structure, scenario)
     except SettingError as error:
         place = read_document(path).locate(error.key) if path else ".".join(map(str, error.key))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.arrays import Floats
+from emulator.loads.harmonic import Harmonic
 from emulator.loads.noise import ColouredNoise
 from emulator.physics.structure import LinearStructure
 
@@ -10,7 +11,9 @@ from emulator.physics.structure import LinearStructure
 _LEAST_DAMPING = 0.002
 
 
-def response_rms(structure: LinearStructure, noise: ColouredNoise, forces: Floats) -> float:
+def response_rms(
+    structure: LinearStructure, noise: ColouredNoise | Harmonic, forces: Floats
+) -> float:
     """Return about the largest RMS acceleration of any dof in m/s², taking modes as independent.
 
     Each row of `forces` (loads, dofs), in N RMS, acts on its own with the spectrum of `noise`.

@@ -1,4 +1,4 @@
-"""A scenario: the loads on a structure, each with its place, and what becomes of its stiffness."""
+"""A scenario: the loads on a structure, each with its place, and what becomes of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,6 +21,7 @@ class Action:
     level: Curve | None = None  # a factor on the signal
     direction: str = "x"  # of the base's acceleration
     forces: Floats | None = None  # (structure's dofs,) for one unit; takes the place of `dof`
+    twin: bool = False  # draws the same random numbers as the action before it
 
     @property
     def along(self) -> str | None:
@@ -37,7 +38,7 @@ class Action:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Everything that happens to a structure. Random actions are independent of each other."""
+    """Everything that happens to a structure. Random actions are independent, but for twins."""
 
     actions: tuple[Action, ...] = ()
     changes: Changes = field(default_factory=Changes)

@@ -26,6 +26,9 @@ class Motion(Protocol):
         `positions` are in steps since the run began, and stop short of its end.
         """
 
+    def displacements(self) -> Floats:
+        """Return the displacement at each step's end as (steps, dofs), at little cost."""
+
 
 class Dynamics(Protocol):
     """A structure that starts at rest and keeps its state from one run of steps to the next."""

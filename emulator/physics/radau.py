@@ -52,6 +52,9 @@ class _LinearMotion:
         _evaluate(self.cubic, self.rows, positions, motion)
         return motion.reshape(len(positions), 3, -1).swapaxes(0, 1)
 
+    def displacements(self) -> Floats:
+        return self.rows[1:, : self.cubic.shape[1] // 3]
+
 
 def _solve_stages(structure: LinearStructure, placement: Placement, step: float) -> Floats:
     """Return the maps from a row to (u, v, absolute acceleration) at the four nodes."""

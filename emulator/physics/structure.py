@@ -60,9 +60,23 @@ class LinearStructure:
         """Return the points that loads act on and sensors sit at."""
         return self.points or Points(np.eye(self.dofs), self.influences)
 
-    def constants(self) -> dict[str, float]:
-        """Return the parameters that never change, by name."""
-        values = {name: member.value for name, member in self.dashpots.items()}
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The names of the parts whose stiffness can change."""
+        return tuple(self.springs)
+
+    def straining(self) -> Floats | None:
+        """Return the map (points, dofs) to `Truth.straining`, or None if the points give it."""
+        return None
+
+    def storey_drifts(self, displacement: Floats) -> Floats:
+        """Return the size in m of each drift of a chain, for `displacement` (times, dofs)."""
+        drifts: Floats = np.abs(np.diff(displacement, prepend=0))
+        return drifts
+
+    def parameters(self) -> dict[str, float]:
+        """Return the values of the springs, dashpots and yielding, by name."""
+        values = {name: member.value for name, member in (self.springs | self.dashpots).items()}
         for name, each in (vars(self.yielding) if self.yielding else {}).items():
             values |= {f"{name}{spring}": value for spring, value in enumerate(each, start=1)}
         return values
@@ -85,6 +99,14 @@ class LinearStructure:
         """Return this structure with a factor on all its stiffness."""
         springs = {name: replace(m, value=m.value * factor) for name, m in self.springs.items()}
         return replace(self, stiffness=self.stiffness * factor, springs=springs)
+
+    def occupied(self, masses: Mapping[int, float]) -> Self:
+        """Return this structure with kg added at some points, which count from 1."""
+        mass = self.mass
+        for point, added in masses.items():
+            shape = self.seen_at().shapes[point - 1]
+            mass = mass + added * np.outer(shape, shape)
+        return replace(self, mass=mass)
 
     def with_modal_damping(self, ratios: float | Sequence[float]) -> Self:
         """Return this structure with one damping ratio for all modes, or one for each."""

@@ -72,6 +72,9 @@ class _YieldingMotion:
         absolute = np.hstack([states, now]) @ self.chain.matrix[states.shape[1] :].T
         return np.array([displacement, velocity, absolute])
 
+    def displacements(self) -> Floats:
+        return self.states[1:, : self.states.shape[1] // 3]
+
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _slope(matrix: Floats, shape: Floats, point: Floats, slope: Floats) -> float:
