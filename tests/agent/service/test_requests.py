@@ -1,17 +1,14 @@
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from agent.api import load_site
 from agent.cli import damage
 from agent.cli.app import app
 from agent.errors import CommandError
 from agent.operations.requests import Request
 from agent.operations.status import StatusServer
 from tests.support.gateway import PatientGateway, cheap_site, periodic_sway, site_file
+from tests.support.stored import copy_stored
 
 TRACKING = {"kind": "auto", "track": ["stiffness"]}
 
@@ -32,8 +29,7 @@ class Weakened(PatientGateway):
 @pytest.fixture
 def alarmed(tmp_path):
     """A gateway whose real run has a latched alarm."""
-    shutil.copytree(Path(__file__).parents[1] / "store" / "format-1", tmp_path, dirs_exist_ok=True)
-    with Weakened(load_site(tmp_path / "site.yaml")) as gateway:
+    with Weakened(copy_stored("format-1", tmp_path)) as gateway:
         gateway.clock.now += 1000
         yield gateway
 

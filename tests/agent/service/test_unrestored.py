@@ -1,14 +1,11 @@
 """A saved state that cannot be restored is kept and reported, and costs no more than it must."""
 
 import logging
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from agent.api import load_site
 from agent.cli.app import app
 from agent.errors import InputError
 from agent.operations.requests import Request
@@ -17,16 +14,15 @@ from agent.service.service import resume_pipeline
 from agent.store.states import encode
 from estimators.state import text_array
 from tests.support.gateway import PatientGateway, cheap_site, site_file
+from tests.support.stored import copy_stored
 
-STORED = Path(__file__).parents[1] / "store" / "format-1"
 WORDS = "could not be restored"
 
 
 @pytest.fixture
 def gateway(tmp_path):
     """With a latched loss of 80 % in k2, and 195.5 cycles at `base`."""
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    with PatientGateway(load_site(tmp_path / "site.yaml")) as gateway:
+    with PatientGateway(copy_stored("format-1", tmp_path)) as gateway:
         gateway.clock.now += 1000
         yield gateway
 
