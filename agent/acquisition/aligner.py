@@ -10,6 +10,7 @@ from agent.acquisition.resampler import Resampler
 from agent.acquisition.wiring import Wiring
 from drivers.arrays import Floats
 from drivers.buses.host import Host
+from estimators.screening.wild import LONGEST_HOLD, WildValues
 
 _LONGEST_BLOCK = 1.0  # s of rows handed over at a time
 _HUNG_TIME = 2.0  # s beyond a feed's own patience: its reader is stuck in a call
@@ -25,6 +26,10 @@ class Track:
         self._resampler = Resampler(spec.rate, grid_rate, len(wiring.taps), spec.droop)
         self._signals = [tap.signal for tap in wiring.taps]
         self._scales = np.array([tap.scale for tap in wiring.taps])
+        # Resampling would spread an error code over its neighbours, and past recognition.
+        self._wild = WildValues(np.array([tap.may_leap for tap in wiring.taps]))
+        self._held_times: Floats = np.empty(0)
+        self._after_gap = False
 
     @property
     def start(self) -> float | None:
@@ -37,10 +42,29 @@ class Track:
         # Asked first: all that a sensor delivered before it failed is then in its queue.
         connected, resampler = self.feed.connected, self._resampler
         while resampler.horizon <= wanted and (block := self.feed.pop()) is not None:
-            values = block.values[:, self._signals] * self._scales
-            resampler.add(block.times, values, after_gap=block.gap is not None)
+            if block.gap is not None:
+                self._release()
+                self._after_gap = True
+            self._take(block.times, block.values[:, self._signals])
+        if not connected and resampler.horizon <= wanted:
+            self._release()
         wait = resampler.reach + (self.feed.patience + _HUNG_TIME if connected else 0.0)
+        wait += LONGEST_HOLD / self.feed.spec.rate if self._wild.held else 0.0
         return max(resampler.horizon, now - wait)
+
+    def _release(self) -> None:
+        """Pass on what is held back, as no samples will follow on from it."""
+        if self._wild.held:
+            self._take(np.empty(0), np.empty((0, len(self._signals))), final=True)
+
+    def _take(self, times: Floats, values: Floats, final: bool = False) -> None:
+        times = np.append(self._held_times, times)
+        values, wild = self._wild.update(values, final)
+        times, self._held_times = times[: len(values)], times[len(values) :]
+        if len(times):
+            values = np.where(wild, np.nan, values * self._scales)
+            self._resampler.add(times, values, self._after_gap)
+            self._after_gap = False
 
     def at(self, times: Floats) -> Floats:
         """Return (times, channels). `times` ascend, from one call to the next too."""

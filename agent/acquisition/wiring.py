@@ -19,6 +19,7 @@ class Tap:
     channel: int  # in the site's channels, from 0
     signal: int  # in the driver's signals, from 0
     scale: float
+    may_leap: bool = False  # as a force can
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def wire(site: Site) -> list[Wiring]:
             _check_sharing(channel, site.channels[tap.channel], tap.signal == signal)
         # `unit` applies only where the driver cannot know it; other samples are SI already.
         scale = channel.scale if spec.signals[signal].quantity else site.to_si(channel)
-        taps[channel.sensor].append(Tap(index, signal, scale))
+        taps[channel.sensor].append(Tap(index, signal, scale, site.quantity_of(channel) == "force"))
     _check_places(drivers)
     return [
         Wiring(

@@ -17,6 +17,7 @@ CAUSES = {
     Fault.NOISY: "noisy",
     Fault.LOOSE: "loose",
     Fault.REVERSED: "reversed",
+    Fault.WILD: "giving error codes or wild values",
 }
 
 _LEFT_OUT = "is left out until it works again"

@@ -6,7 +6,9 @@ import numpy as np
 
 from agent.pipeline.diagnoses import CAUSES, diagnose, doubt_gravity, doubt_scale
 from agent.pipeline.results import Alarm
+from agent.site.channels import Channel
 from agent.site.schema import Site
+from agent.site.units import si_factor
 from estimators.arrays import Floats, Integers
 from estimators.models.plant import Plant
 from estimators.screening.clipping import Clipping
@@ -24,6 +26,11 @@ _REARM_SECONDS = 60.0
 _OFFSET_SECONDS = 10.0
 
 
+def _unit_of(site: Site, channel: Channel) -> float:
+    factor = channel.unit and si_factor(channel.unit, site.quantity_of(channel))
+    return channel.scale * (factor or 1.0)
+
+
 class ChannelQuality:
     """Masks what is faulty, and raises one alarm for each spell of a fault."""
 
@@ -36,6 +43,7 @@ class ChannelQuality:
             limits=np.array([_LIMITS.get(quantity, _ANY_LIMIT) for quantity in quantities]),
             stuck_after=np.where(quantities == "temperature", 0, dead_after),
             may_spike=quantities == "force",
+            units=np.array([_unit_of(site, channel) for channel in site.channels]),
         )
         self._clipping = Clipping(
             may_clip=~np.isin(quantities, ["temperature", "force"]),

@@ -18,6 +18,7 @@ class Fault(IntEnum):
     NOISY = 6
     LOOSE = 7
     REVERSED = 8
+    WILD = 9
 
 
 class Screened(NamedTuple):

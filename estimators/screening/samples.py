@@ -1,4 +1,4 @@
-"""Masks samples that no working sensor gives: missing, out of range, stuck, or a lone spike."""
+"""Masks samples that no working sensor gives: missing, out of range, stuck, a spike, or wild."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from estimators.arrays import Flags, Floats, Integers
 from estimators.compiled import kernel
 from estimators.screening.faults import Fault, Screened
+from estimators.screening.wild import WildValues
 
 # A spike is a few samples that stand far from neighbours which agree among themselves. The
 # structure itself cannot do that: it rings on after a blow.
@@ -30,9 +31,13 @@ class Screen:
     The result does not depend on how the stream is cut.
     """
 
-    def __init__(self, limits: Floats, stuck_after: Integers, may_spike: Flags) -> None:
+    def __init__(
+        self, limits: Floats, stuck_after: Integers, may_spike: Flags, units: Floats | None = None
+    ) -> None:
         """Each is (channels,): the largest credible size, the count of equal samples in a row
-        that marks a channel as stuck (0 for never), and whether a spike can be real."""
+        that marks a channel as stuck (0 for never), whether a spike can be real, and the size
+        of the unit in which a logger would have written an error code."""
+        self._wild = WildValues(may_spike, units)
         self._settings = (limits, stuck_after, may_spike)
         # The rows already passed on that a spike's test still looks at, then those held back.
         self._values = np.full((_NEIGHBOURS, len(limits)), np.nan)
@@ -41,7 +46,8 @@ class Screen:
 
     def update(self, values: Floats, final: bool = False) -> Screened:
         """Take (samples, channels), and return the rows judged so far; with `final`, all."""
-        faults = np.concatenate([self._faults, np.zeros(values.shape, dtype=np.int64)])
+        values, wild = self._wild.update(values, final)
+        faults = np.concatenate([self._faults, wild * np.int64(Fault.WILD)])
         values = np.concatenate([self._values, values])
         _judge(values, faults, *self._settings, self._memory, final)
         ready = int(self._memory[:, _DECIDED].min())
@@ -117,6 +123,8 @@ def _judge(
                 elif suspect and _is_spike(column, row, usual):
                     fault = Fault.SPIKE
 
+            if fault == Fault.NONE and faults[row, channel]:
+                fault = Fault.WILD
             faults[row, channel] = fault.value
             memory[_DECIDED] = row + 1
             if fault == Fault.NONE:

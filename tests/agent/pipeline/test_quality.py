@@ -171,3 +171,13 @@ def test_a_restart_keeps_what_was_learnt_and_who_is_masked():
     third, measured = run(loose[7000:9000], second.save())
     assert np.isnan(measured[:, 1]).all()
     assert any("'a3' seems loose" in warning for warning in third.summary().warnings)
+
+
+@pytest.mark.parametrize("length", [2, 6, 30])
+def test_a_run_of_error_codes_is_masked_whole_and_counted(length):
+    values = sound().copy()
+    values[3000 : 3000 + length, 1] = -999
+    masked, alarms, (warning,) = screen(FIELD, values)
+    assert np.argwhere(np.isnan(masked)).tolist() == [[3000 + n, 1] for n in range(length)]
+    assert alarms == []
+    assert f"{length} of 18000 samples were masked" in warning
