@@ -1,16 +1,23 @@
 """The structure of `kind: matrices`."""
 
-from typing import Annotated, Literal, Self
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
-from scipy.sparse import csr_array
+import numpy as np
+from pydantic import ConfigDict, Field, ValidationInfo, model_validator
+from scipy.sparse import csr_array, diags_array
 
-from agent.settings.section import Count, Name, Section, SettingError
+from agent.settings.section import Count, Name, Section, SettingError, resolve_path
 from agent.site.damping import Damping
 from agent.site.matrices import MAX_DOFS, ByDirection, Matrix, as_array, check_length, rows_of
+from agent.site.matrix_exports import Entries
+from agent.site.matrix_files import MatrixFile, read_array
 from estimators.models.reduction import is_definite, is_semidefinite
 
 _ROW = "row of 'mass'"
+_RIGID = 1e20  # 1/s², stiffness over mass: a mode that fast drowns the others in rounding
+_PENALTY = 1e8  # times the springs that are tied to the same dof
 
 
 class MatrixStructure(Section):
@@ -36,9 +43,64 @@ class MatrixStructure(Section):
     def directions(self) -> tuple[str, ...]:
         return tuple(self.influence or "x")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _open_files(cls, keys: Any, info: ValidationInfo) -> Any:
+        """Only the stiffness has an entry in every row, so it lays out the other exports."""
+        if not isinstance(keys, dict):
+            return keys
+
+        def opened(value: Any, stiffness: MatrixFile | None) -> Any:
+            if isinstance(value, str):
+                with suppress(SettingError):  # which its own key reports
+                    path = resolve_path(Path(value), info)
+                    return MatrixFile(path, read_array(path, square=True), stiffness)
+            return value
+
+        keys, model = dict(keys), None
+        if isinstance(stiffness := opened(keys.get("stiffness"), None), MatrixFile):
+            keys["stiffness"] = model = stiffness
+            if isinstance(model.content, Entries) and keys.get("influence") is None:
+                keys["influence"] = model.content.influences() or None
+        if "mass" in keys:
+            keys["mass"] = opened(keys["mass"], model)
+        if isinstance(parts := keys.get("substructures"), dict):
+            keys["substructures"] = {name: opened(part, model) for name, part in parts.items()}
+        if isinstance(damping := keys.get("damping"), dict) and "matrix" in damping:
+            keys["damping"] = damping | {"matrix": opened(damping["matrix"], model)}
+        return keys
+
+    @model_validator(mode="after")
+    def _hold_supports(self) -> Self:
+        """Take the mass off each dof that a penalty spring holds, and so its mode out."""
+        check_length(("stiffness",), rows_of(self.stiffness), self.dofs, _ROW)
+        mass, stiffness = csr_array(as_array(self.mass)), csr_array(as_array(self.stiffness))
+        diagonal = stiffness.diagonal()
+        ties = abs(stiffness - diags_array(diagonal)).sum(axis=1)
+        rigid = (diagonal > _RIGID * mass.diagonal()) & (mass.diagonal() > 0)
+        held = rigid & (diagonal > _PENALTY * ties)
+        if len(
+            linked := np.flatnonzero(
+                rigid
+                & ~held
+                & (diagonal > _PENALTY * diagonal.min())
+                & (diagonal > _RIGID * mass.diagonal().max())
+            )
+        ):
+            raise SettingError(
+                ("stiffness",),
+                f"{diagonal[linked[0]]:g} in row {linked[0] + 1}, a penalty that ties two dofs",
+                "penalties on supports only; export the model with its constraints eliminated",
+            )
+        if held.any():
+            keep = diags_array((~held).astype(float))
+            mass = csr_array(keep @ mass @ keep)
+            free = mass.toarray().tolist() if isinstance(self.mass, list) else mass
+            object.__setattr__(self, "mass", free)
+        return self
+
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        check_length(("stiffness",), rows_of(self.stiffness), self.dofs, _ROW)
         for motion in (self.influence or {}).values():
             check_length(("influence",), len(motion), self.dofs, _ROW)
         for name, matrix in self.substructures.items():

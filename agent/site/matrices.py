@@ -9,12 +9,13 @@ import scipy.sparse
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from agent.settings.section import Key, SettingError, one_of, resolve_path
-from agent.site.matrix_files import read_array
+from agent.site.matrix_files import MatrixFile, read_array
 from estimators.arrays import Floats
 
 MAX_DOFS = 200  # of a model that is kept as dense matrices, and of the dofs that are reported
 DIRECTIONS = ("x", "y", "z")
 
+_MOST_IN_A_TABLE = 20_000_000
 _MATRIX = "a square matrix of numbers, its diagonal as a list, or the name of a file with either"
 _VECTOR = "a list of numbers, or the name of a file with one"
 
@@ -43,6 +44,8 @@ def _read_numbers(
     if isinstance(value, str):
         path = resolve_path(Path(value), info)
         value, source = read_array(path), f" in {path}"
+    elif isinstance(value, MatrixFile):
+        value, source = value.matrix(), f" in {value.path}"
     try:
         if np.iscomplexobj(value):
             raise SettingError((), f"complex numbers{source}", expected)
@@ -61,6 +64,9 @@ def _read_numbers(
 
 
 def _read_matrix(value: Any, info: ValidationInfo) -> Stored:
+    if isinstance(value, str):
+        path = resolve_path(Path(value), info)
+        value = MatrixFile(path, read_array(path, square=True))
     matrix, source = _read_numbers(value, info, _MATRIX)
     rows, columns = matrix.shape
     if min(rows, columns) == 1:
@@ -95,7 +101,12 @@ def _digest(matrix: Stored) -> list[list[float]] | str:
 
 
 def _read_table(value: Any, info: ValidationInfo) -> list[list[float]]:
-    table, _ = _read_numbers(value, info, "lists of numbers, or the name of a file with such rows")
+    table, source = _read_numbers(
+        value, info, "lists of numbers, or the name of a file with such rows"
+    )
+    if table.shape[0] * table.shape[1] > _MOST_IN_A_TABLE:
+        found = f"{table.shape[0]} by {table.shape[1]} values{source}"
+        raise SettingError((), found, f"at most {_MOST_IN_A_TABLE}")
     rows: list[list[float]] = table.toarray().tolist()
     return rows
 
