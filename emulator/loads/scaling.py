@@ -5,6 +5,7 @@ import numpy as np
 from emulator.arrays import Floats
 from emulator.loads.harmonic import Harmonic
 from emulator.loads.noise import ColouredNoise
+from emulator.physics.building import Building
 from emulator.physics.structure import LinearStructure
 
 # With no damping there is no steady response to scale by.
@@ -26,4 +27,7 @@ def response_rms(
     tuning = 2 * np.pi * frequencies[:, None] / omegas
     gains = shares @ (tuning**4 / ((1 - tuning**2) ** 2 + (2 * ratios * tuning) ** 2))
     variances = gains * ((forces @ shapes) ** 2).sum(axis=0)
-    return float(np.sqrt((structure.seen_at().shapes @ shapes) ** 2 @ variances).max())
+    seen = structure.seen_at().shapes @ shapes
+    if isinstance(structure, Building):  # it may move most in a direction that no sensor sees
+        seen = np.vstack([seen, shapes])
+    return float(np.sqrt(seen**2 @ variances).max())

@@ -37,7 +37,7 @@ def random_case(seed, *, damage=(), effects=None, storeys=None):
     drawn = int(random.integers(3, 11))
     site, frequency = _site(random, storeys or drawn, thermometer="frost" in effects)
     scatter = np.exp(random.normal(0, 0.06, site.structure.dofs))
-    response = _log_uniform(random, 0.003, 0.02)
+    response = _log_uniform(random, 0.003, 0.012)
     scenario = {
         "loads": [{"kind": "ambient", "response": response}],
         "actual": {"stiffness": random.uniform(0.9, 1.2)}
@@ -130,8 +130,8 @@ def _level(scenario, random, site, frequency):
 
 
 def _quake(scenario, random, site, frequency):
-    """0.015 to 0.05 g, between 20 and 45 minutes. Frequencies dip by several per cent."""
-    peak, start = random.uniform(0.15, 0.5), random.uniform(1200, 2700)
+    """0.02 to 0.05 g, between 20 and 45 minutes. Frequencies dip by several per cent."""
+    peak, start = random.uniform(0.2, 0.5), random.uniform(1200, 2700)
     scenario["loads"].append({"kind": "earthquake", "peak": peak, "start": start, "duration": 30})
     # The mean drift of a storey when the roof sways in the first mode at 1 m/s².
     drift = 1 / (2 * np.pi * frequency) ** 2 / site.structure.dofs
@@ -139,7 +139,8 @@ def _quake(scenario, random, site, frequency):
     scenario["softening"] = {
         "loss": random.uniform(0.1, 0.25),
         "drift": 0.2 * drift,
-        "onset": 0.08 * drift,
+        # Above nearly all that the ambient load does, even at its strongest.
+        "onset": 25 * scenario["loads"][0]["response"] * drift,
         "recovery": exponential if random.random() < 0.5 else logarithmic,
     }
 

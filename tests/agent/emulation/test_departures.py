@@ -232,8 +232,9 @@ def test_a_rotor_at_resonance_causes_the_response_that_is_asked_for():
 
 def test_ambient_load_across_a_symmetric_building_shows_only_in_a_skew_sensor():
     torsion = {"eccentricity": [0, 0], "skews": [0, 0, 5]}
-    across = {"kind": "ambient", "rms": 1e3, "direction": "y"}
-    moved = sample(SITE, world_of(across, structure={"torsion": torsion}), 5).truth.displacement
+    across = {"kind": "ambient", "response": 0.1, "direction": "y"}
+    moved = sample(SITE, world_of(across, structure={"torsion": torsion}), 200).truth.acceleration
+    assert moved[:, 2].std() == pytest.approx(0.1 * np.sin(np.radians(5)), rel=0.15)
     assert np.abs(moved[:, :2]).max() < 1e-9 * np.abs(moved[:, 2]).max()
 
 
