@@ -146,3 +146,17 @@ def test_the_bench_sends_on_a_real_port_and_leaves_a_file_at_a_sensors_path_alon
     assert (tmp_path / "taken").read_text() == "mine"
     os.close(far)
     os.close(near)
+
+
+def test_the_truth_of_a_frame_has_the_stress_that_its_displacements_do_not_give(tmp_path):
+    hotspots = [{"name": "base", "stress": {"u1": 2000}, "curve": 71}]
+    site, truth = write_site(tmp_path, CHIP, hotspots=hotspots), tmp_path / "truth.csv"
+    scenario = {"loads": [{"kind": "ambient", "response": 0.1}], "structure": {"frame": {}}}
+    (tmp_path / "frame.yaml").write_text(yaml.safe_dump(scenario))
+    flags = "--scenario", tmp_path / "frame.yaml", "--truth", truth, "--seconds", 1
+    done = command("emulate", site, *flags)
+    assert done.returncode == 0, done.stderr
+    table = read_table(truth)
+    assert (
+        1e-3 < np.std(table["stress_base"] - 2000 * table["u1"]) / table["stress_base"].std() < 0.3
+    )
