@@ -59,6 +59,9 @@ class Batch:
     loss: str | None = None  # the likely cause, if samples were lost just before these
     errors: int = 0  # damaged transfers
     clipped: int = 0  # samples with a signal at the end of its range
+    doubt: str | None = None  # the likely cause, if samples may be missing among or after these
+    warning: str | None = None  # what is amiss at present, though it costs no sample
+    no_temperature: str | None = None  # why that signal is NaN
 
 
 class SelfTest(NamedTuple):
@@ -110,6 +113,10 @@ class Driver(ABC):
     def self_test(self) -> SelfTest:
         """Run the open sensor's own test, if it has one. It must be opened again afterwards."""
         raise NotImplementedError
+
+    def remedy_rate(self) -> str:
+        """Do what may cure a wrong rate of the open sensor, and return what its user must do."""
+        return "check the rate that the sensor is set to"
 
     @abstractmethod
     def explain_silence(self) -> str:

@@ -23,3 +23,7 @@ class LinkError(SensorError):
 
 class TimingError(SensorError):
     """Samples stopped coming, or do not come at the rate that was set."""
+
+
+class RateError(TimingError):
+    """The sensor started at another rate than was set."""

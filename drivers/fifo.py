@@ -22,6 +22,7 @@ from drivers.buses.i2c import clocks_to_read
 from drivers.buses.registers import Registers
 from drivers.buses.spi import SpiDialect
 from drivers.errors import LinkError, UnsupportedError
+from drivers.runs import Runs
 
 # The rest is for the pauses between transfers, and for catching up after a late read.
 MOST_BUS_SHARE = 0.6
@@ -56,8 +57,8 @@ class FifoDriver(Driver):
     registers: Registers
     counts_as_it_pops = False  # whether `_count_and_pop` works, which halves the transfers
     _left: int | None  # samples in the FIFO at the last count, unless it was emptied since
-    _loss: str | None  # the cause of a loss just before the samples that are held
-    _loss_after: str | None  # and of one just after them
+    _runs: Runs[bytes]
+    _errors: int  # since the last read
 
     def __init__(
         self,
@@ -81,7 +82,7 @@ class FifoDriver(Driver):
             poll_interval=poll_interval,
             reports_loss=True,
             bandwidth=bandwidth,
-            droop=self.DROOP,
+            droop=self._droop_at(rate),
             i2c_load=self._check_load(rate, polls=max(1.3 / poll_interval, 35)),
         )
 
@@ -97,14 +98,15 @@ class FifoDriver(Driver):
         self._settle()
 
     def drain(self) -> bool:
-        if self._loss_after is None:
+        if not self._runs.is_broken:
             self._fetch(self._surely_waiting() if self.counts_as_it_pops else 0)
-        return self._loss_after is None
+        return not self._runs.is_broken
 
     def read(self) -> Batch:
-        if self._loss_after is None:
+        if not self._runs.is_broken:
             self._fetch(0)
-        counts = self._decode(self._data)
+        pieces, loss = self._runs.take()
+        counts = self._decode(b"".join(pieces))
         scale, full_scale = self._scale(self.range)
         values = np.empty((len(counts), len(self.spec.signals)))
         np.multiply(counts, scale * STANDARD_GRAVITY, out=values[:, :3])
@@ -116,9 +118,8 @@ class FifoDriver(Driver):
                 beyond = np.abs(counts) >= full_scale
                 values[:, :3][beyond] = np.nan
                 clipped = int(beyond.any(axis=1).sum())
-        batch = Batch(values, self._asked, self._answered, self._loss, self._errors, clipped)
-        self._forget(self._loss_after)
-        return batch
+        errors, self._errors = self._errors, 0
+        return Batch(values, self._asked, self._answered, loss, errors, clipped)
 
     def self_test(self) -> SelfTest:
         self._start(self.SELF_TEST_RANGE)
@@ -174,6 +175,9 @@ class FifoDriver(Driver):
     def _apply_force(self, on: bool) -> None:
         """Switch the force of the self test."""
 
+    def _droop_at(self, rate: float) -> float:
+        return self.DROOP
+
     def _count_and_pop(self, count: int) -> tuple[int | None, bytes]:
         """Do `_count` and then `_pop` in one transfer."""
         raise NotImplementedError
@@ -217,7 +221,7 @@ class FifoDriver(Driver):
         if counted + made >= self.depth and self._overflowed_during(data):
             self._lose(_OVERFLOWED)
         elif self._in_step(data):
-            self._data += data
+            self._runs.add(data)
         else:
             self._errors += 1
             self._lose(_OUT_OF_STEP)
@@ -225,32 +229,26 @@ class FifoDriver(Driver):
     def _settle(self) -> None:
         self.clock.sleep(0.1 + 4 / self.spec.rate)  # the chip wakes and its filter fills
         self._flush()
-        self._left = None
-        self._forget()
-
-    def _forget(self, loss: str | None = None) -> None:
-        self._data, self._errors = b"", 0
-        self._loss, self._loss_after = loss, None
+        self._left, self._runs, self._errors = None, Runs(), 0
 
     def _lose(self, cause: str) -> None:
         self._flush()
         self._left = None
-        if self._data:  # these are sound, and go out in a batch of their own
-            self._loss_after = cause
-        else:
-            self._loss = cause
+        self._runs.note_gap(cause)
 
     def _mean_with_force(self, on: bool) -> Floats:
         """Return the mean of each axis in g. A gap does a mean no harm."""
         self._apply_force(on)
         self._settle()
         data, until = b"", self.clock.now() + _SELF_TEST_TIME + 5 / self.spec.rate
+        cause = None
         while self.clock.now() < until or (not data and self.clock.now() < until + 2):
             self.clock.sleep(min(self.spec.poll_interval, 0.02))
             self.drain()
-            data, self._data = data + self._data, b""
+            pieces, loss = self._runs.take()
+            data, cause = data + b"".join(pieces), loss or cause
         if not data:
-            raise LinkError(self._loss or self.explain_silence())
+            raise LinkError(cause or self.explain_silence())
         mean: Floats = self._decode(data).mean(axis=0) * self._scale(self.SELF_TEST_RANGE)[0]
         return mean
 

@@ -7,8 +7,11 @@ import numpy as np
 from drivers.arrays import Floats
 from drivers.base import Batch, Driver
 from drivers.buses.host import Host
-from drivers.buses.serial_line import BUFFER_SIZE, SerialLine
+from drivers.buses.serial_line import BUFFER_SIZE, SURELY_KEPT, SerialLine
 from drivers.errors import UnsupportedError
+from drivers.runs import Runs
+
+__all__ = ["FrameFinder", "Runs", "SerialDriver"]
 
 _OVERFLOWED = "the port's buffer overflowed: the gateway was too busy"
 _STRAY_BYTES = 44  # more than the end of one frame and the start of the next
@@ -48,6 +51,8 @@ class SerialDriver(Driver):
     """A sensor on a serial port. A subclass sets it up and turns bytes into samples."""
 
     line: SerialLine
+    _warning: str | None = None  # these two as in Batch
+    _no_temperature: str | None = None
 
     def __init__(self, port: str, baud: int, rate: float, frame_size: int) -> None:
         if rate * frame_size * 10 > baud:  # a byte takes ten bits
@@ -57,7 +62,7 @@ class SerialDriver(Driver):
         self.port, self.baud, self.frame_size, self._opened = port, baud, frame_size, False
         self.poll_interval = BUFFER_SIZE * 10 / baud / 4  # s
         self._stray_bytes = 0  # since the last sample
-        self._drained, self._overflowed = b"", False
+        self._drained, self._was_full = b"", False
 
     @property
     def hears_noise(self) -> bool:
@@ -70,29 +75,30 @@ class SerialDriver(Driver):
         self._opened = True
         self._restart_parser()
         self._set_up()
-        self._stray_bytes, self._drained, self._overflowed = 0, b"", False
+        self._stray_bytes, self._drained, self._was_full = 0, b"", False
 
     def drain(self) -> bool:
-        if not self._overflowed:
+        if not self._was_full:
             data = self.line.read()
-            self._overflowed = len(data) >= BUFFER_SIZE
-            self._drained += b"" if self._overflowed else data
-        return not self._overflowed
+            self._drained += data
+            self._was_full = len(data) >= SURELY_KEPT
+        return not self._was_full
 
     def read(self) -> Batch:
         asked = self.clock.now()
         self.drain()
         answered = self.clock.now()
         data, self._drained = self._drained, b""
-        if self._overflowed and not data:  # what came before it goes out first
-            self._overflowed = False
-            self._restart_parser()
-            return Batch(np.empty((0, len(self.spec.signals))), asked, answered, _OVERFLOWED)
+        # A UART keeps far more than a USB adapter, so only the counter or the timing can tell.
+        doubt, self._was_full = _OVERFLOWED if self._was_full else None, False
         values, loss, errors = self._parse(data)
         self._stray_bytes = 0 if len(values) else self._stray_bytes + len(data)
-        clipped = int(np.isnan(values).any(axis=1).sum())
+        ranged = [signal.quantity != "temperature" for signal in self.spec.signals]
+        clipped = int((np.isnan(values) & ranged).any(axis=1).sum())
         on_the_wire = 10 * self.frame_size / self.baud
-        return Batch(values, asked - on_the_wire, answered - on_the_wire, loss, errors, clipped)
+        asked, answered = asked - on_the_wire, answered - on_the_wire
+        warning, no_temperature = self._warning, self._no_temperature
+        return Batch(values, asked, answered, loss, errors, clipped, doubt, warning, no_temperature)
 
     def explain_silence(self) -> str:
         console = "and that no login console holds the port"
@@ -118,27 +124,3 @@ class SerialDriver(Driver):
     @abstractmethod
     def _parse(self, data: bytes) -> tuple[Floats, str | None, int]:
         """Return a batch's `values`, `loss` and `errors`."""
-
-
-class Runs:
-    """Hands samples on in unbroken runs, one at a time."""
-
-    def __init__(self, cause: str) -> None:
-        self._cause = cause
-        self._waiting: Floats | None = None  # the start of the next run
-
-    def cut(self, values: Floats, breaks: list[bool]) -> tuple[Floats, str | None]:
-        """Take samples, and whether each has a gap before it. Returns `values` and `loss`.
-
-        Those after the last gap wait for the next call, and those between two gaps are dropped.
-        """
-        if self._waiting is not None:
-            breaks = [True, *[False] * (len(self._waiting) - 1), *breaks]
-            values, self._waiting = np.concatenate([self._waiting, values]), None
-        if not any(breaks):
-            return values, None
-        last = len(breaks) - 1 - breaks[::-1].index(True)
-        if breaks[0]:
-            return values[last:], self._cause
-        self._waiting = values[last:]
-        return values[: breaks.index(True)], None

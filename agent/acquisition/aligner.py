@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.acquisition.feed import Feed
 from agent.acquisition.resampler import Resampler
 from agent.acquisition.wiring import Wiring
 from drivers.arrays import Floats
@@ -20,7 +19,7 @@ class Track:
     """One sensor's channels, on their way from its feed to the grid."""
 
     def __init__(self, wiring: Wiring, host: Host, grid_rate: float) -> None:
-        self.feed = Feed(wiring.name, wiring.driver, host, wiring.delay)
+        self.feed = wiring.feed(host)
         self.channels = [tap.channel for tap in wiring.taps]
         spec = self.feed.spec
         self._resampler = Resampler(spec.rate, grid_rate, len(wiring.taps), spec.droop)
@@ -30,6 +29,7 @@ class Track:
         self._wild = WildValues(np.array([tap.may_leap for tap in wiring.taps]))
         self._held_times: Floats = np.empty(0)
         self._after_gap = False
+        self._handed_on = -math.inf  # s, of the last row
 
     @property
     def start(self) -> float | None:
@@ -45,6 +45,8 @@ class Track:
             if block.gap is not None:
                 self._release()
                 self._after_gap = True
+            elif block.times[0] < self._handed_on:  # after a gap, those rows are masked anyway
+                self.feed.count_unused(block.times[block.times < self._handed_on])
             self._take(block.times, block.values[:, self._signals])
         if not connected and resampler.horizon <= wanted:
             self._release()
@@ -68,6 +70,7 @@ class Track:
 
     def at(self, times: Floats) -> Floats:
         """Return (times, channels). `times` ascend, from one call to the next too."""
+        self._handed_on = times[-1]
         return self._resampler.at(times)
 
 

@@ -9,9 +9,10 @@ from dataclasses import replace
 from agent.acquisition.health import Ledger, SensorHealth
 from agent.acquisition.pacing import BEAT, Pace
 from agent.acquisition.stuck import StuckWatch
+from drivers.arrays import Floats
 from drivers.base import Batch, Driver
 from drivers.buses.host import Host
-from drivers.errors import LinkError, SensorError, TimingError
+from drivers.errors import LinkError, RateError, SensorError, TimingError
 from drivers.timing.timeline import Block, Timeline
 
 logger = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ _QUEUE_TIME = 60.0  # s of samples kept for a consumer that has stalled
 
 _RESTARTED = "the sensor was restarted"
 _BACKLOG = "samples were dropped because the estimator fell behind; lower the sample rate"
+_TOO_LATE = "samples came after their rows had been handed on: the gateway was too busy"
 _CLIPPED = "the motion exceeds the sensor's range, or the sensor was knocked"
 _STUCK = "its output is stuck at one value: the sensor has hung, or is damaged"
 
@@ -28,8 +30,16 @@ _STUCK = "its output is stuck at one value: the sensor has hung, or is damaged"
 class Feed:
     """One thread calls `step`; any other may call `pop` and `health`, and never holds it up."""
 
-    def __init__(self, name: str, driver: Driver, host: Host, delay: float | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        driver: Driver,
+        host: Host,
+        delay: float | None = None,
+        needs_temperature: bool = False,
+    ) -> None:
         """`delay`, in s, takes the place of the one that the driver states for its filter."""
+        self._needs_temperature = needs_temperature
         self.spec = driver.spec
         self.first_time: float | None = None  # s, of the first sample ever
         self.patience = 0.7 + 30 / self.spec.rate  # s without samples before it is restarted
@@ -79,6 +89,14 @@ class Feed:
             self._queued -= len(self._queue[0].times)
             return self._queue.popleft()
 
+    def count_unused(self, times: Floats) -> None:
+        """Count as lost the samples at `times`, in s, which were popped too late for their rows."""
+        with self._lock:
+            self._health.samples -= len(times)
+            self._health.lost_samples += len(times)
+            if self._ledger.fault_time < times[0]:  # else this pause has been reported
+                self._report(_TOO_LATE, new_gap=True)
+
     def health(self) -> SensorHealth:
         with self._lock:
             return self._ledger.snapshot(self._clock.now())
@@ -102,7 +120,10 @@ class Feed:
 
     def _read(self, timeline: Timeline) -> None:
         batch = self._driver.read()
-        blocks = timeline.add(batch)
+        try:
+            blocks = timeline.add(batch)
+        except RateError as error:
+            raise TimingError(f"{error}; {self._driver.remedy_rate()}") from error
         self._loss = None if blocks else batch.loss or self._loss
         if batch.loss or len(batch.values):
             self._heard_time = batch.asked
@@ -126,6 +147,8 @@ class Feed:
     def _count_faults(self, batch: Batch) -> None:
         self._health.errors += batch.errors
         self._health.clipped += batch.clipped
+        warnings = (batch.warning, batch.no_temperature if self._needs_temperature else None)
+        self._ledger.warn("; ".join(filter(None, warnings)), batch.asked)
         if batch.clipped:
             self._report(_CLIPPED, new_gap=not self._clipping)
         if len(batch.values):
@@ -181,6 +204,7 @@ class Feed:
         self._retry_delay = min(2 * self._retry_delay, _SLOWEST_RETRY)
         with self._lock:
             self._ledger.count_missed(now)
+            self._ledger.warn("", now)
             self._report(cause, new_gap=health.connected or not (health.samples or health.gaps))
             health.connected = False
             health.errors += 1

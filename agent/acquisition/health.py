@@ -23,7 +23,7 @@ class SensorHealth:
     errors: int = 0  # failed attempts to connect, and failed or damaged transfers
     clipped: int = 0
     temperature: float | None = None  # °C
-    message: str = ""  # the likely cause of a fault that lasts or is recent; else empty
+    message: str = ""  # the likely cause of a fault that lasts or is recent, and any warning
 
 
 class Ledger:
@@ -32,12 +32,22 @@ class Ledger:
     def __init__(self, name: str, place: str) -> None:
         self.health, self._place = SensorHealth(name), place
         self.last_time: float | None = None  # s, of the last sample that is accounted for
-        self._fault_time = self._logged_time = -math.inf
+        self.fault_time = self._logged_time = -math.inf
         self._logged = ""
+        self._warning = ""
 
     def snapshot(self, now: float) -> SensorHealth:
-        past = now > self._fault_time + _MESSAGE_TIME
-        return replace(self.health, message="" if past else self.health.message)
+        past = now > self.fault_time + _MESSAGE_TIME
+        message = "" if past else self.health.message
+        if self._warning:
+            message = f"{message}. Also, " if message else f"{self._place}: "
+        return replace(self.health, message=message + self._warning)
+
+    def warn(self, text: str, now: float) -> None:
+        """Say what is amiss though no sample is lost, until the next call. It may be nothing."""
+        if text and text != self._warning:
+            self._log(f"{self._place}: {text}", now)
+        self._warning = text
 
     def count_missed(self, until: float) -> None:
         """Count the samples that were due after the last one accounted for and before `until`."""
@@ -48,8 +58,11 @@ class Ledger:
 
     def report(self, cause: str, now: float, new_gap: bool) -> None:
         message = f"{self._place}: {cause}"
+        self._log(message, now)
+        self.health.message, self.fault_time = message, now
+        self.health.gaps += new_gap
+
+    def _log(self, message: str, now: float) -> None:
         if now > self._logged_time + (_REPEAT_LOG_TIME if message == self._logged else _LOG_TIME):
             self._logged, self._logged_time = message, now
             logger.warning("sensor %s: %s", self.health.name, message)
-        self.health.message, self._fault_time = message, now
-        self.health.gaps += new_gap

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from agent.acquisition.feed import Feed
 from agent.errors import InputError
 from agent.site.channels import Channel
 from agent.site.schema import Site
 from drivers.base import Driver, Spec
+from drivers.buses.host import Host
 
 # Rows wait for their slowest sensor, and the others' queues must outlast that wait.
 _SLOWEST_RATE = 2.0  # Hz
@@ -31,6 +33,11 @@ class Wiring:
     taps: tuple[Tap, ...]
     delay: float | None  # s, of its filter, where the site file states it
     only_temperature: bool
+
+    def feed(self, host: Host) -> Feed:
+        signals = self.driver.spec.signals
+        temperature = any(signals[tap.signal].quantity == "temperature" for tap in self.taps)
+        return Feed(self.name, self.driver, host, self.delay, temperature)
 
 
 def wire(site: Site) -> list[Wiring]:

@@ -1,6 +1,7 @@
 """Emulated chips on an emulated structure, behind a site's own drivers."""
 
 import errno
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -21,10 +22,12 @@ from agent.site.schema import Site
 from drivers.clock import Clock
 from emulator.buses.i2c import I2cBus
 from emulator.buses.spi import SpiDevice
-from emulator.buses.terminal import Terminal
+from emulator.buses.terminal import UART, USB_ADAPTER, Terminal
 from emulator.chips.base import Chip, RegisterChip, SerialChip
 from emulator.chips.iio import IioChip
 from emulator.world import World
+
+_UART_NAME = re.compile(r"(serial|ttyAMA|ttyS)\d+")
 
 
 class Bench:
@@ -60,8 +63,10 @@ class Bench:
         with ExitStack() as stack:
             for name, chip in self.chips.items():
                 if isinstance(chip, SerialChip):
-                    terminal = stack.enter_context(closing(Terminal(chip, self)))
-                    self.terminals[self.paths[name]] = terminal
+                    path = self.paths[name]
+                    capacity = UART if _UART_NAME.fullmatch(Path(path).name) else USB_ADAPTER
+                    terminal = Terminal(chip, self, capacity)
+                    self.terminals[path] = stack.enter_context(closing(terminal))
             self._opened = stack.pop_all()
         self.origin = self.host.clock.now()
         self._publish_steps()
@@ -112,8 +117,10 @@ class _Lead:
         if operation == "spi" and path in bench.spi_devices:
             return bench.spi_devices[path].transfer(int(numbers[0]), numbers[1], data)
         self._chip.sensing.faults.hold_reader(bench)
-        if operation == "pump" and path in bench.terminals:
+        if operation in ("open", "pump") and path in bench.terminals:
             bench.terminals[path].pump()
+            if operation == "open":
+                bench.terminals[path].forget()
             if terminal := bench.terminals[path].path:
                 return terminal.encode()
             raise OSError(errno.ENOENT, "No such device")

@@ -105,7 +105,7 @@ class _PumpedPort(serial.Serial):
 
     def open(self) -> None:
         try:
-            self.port = self._lead.call("pump").decode()
+            self.port = self._lead.call("open").decode()
             super().open()
         except BaseException:
             self._lead.close()

@@ -24,13 +24,13 @@ from emulator.arrays import Floats
 from emulator.chips.adxl345 import Adxl345Chip
 from emulator.chips.adxl355 import Adxl355Chip, Adxl357Chip
 from emulator.chips.base import Chip
-from emulator.chips.iio import IioChip
+from emulator.chips.iio import IioChip, IioMpuChip
 from emulator.chips.lsm6dso import Ism330dhcxChip, Lsm6dsoChip
 from emulator.chips.ma352 import Ma352Chip
 from emulator.chips.mpu6050 import Mpu6050Chip
 from emulator.chips.sensing import Motion, Mount
 from emulator.chips.text import Column, Firmware, TextChip
-from emulator.chips.witmotion import WitMotionChip
+from emulator.chips.witmotion import WitMotionChip, Wt61Chip
 from emulator.world import World
 
 _REGISTER_CHIPS: dict[str, Callable[[Mount], Chip]] = {
@@ -62,11 +62,15 @@ def mount_chip(
         case ChipSensor():
             return _REGISTER_CHIPS[sensor.driver](mount)
         case WitMotionSensor():
-            return WitMotionChip(mount, sensor.baud, None if sensor.configure else sensor.rate)
+            if sensor.configure:
+                return WitMotionChip(mount, sensor.baud)
+            module = Wt61Chip if sensor.thermometer == "wt61" else WitMotionChip
+            return module(mount, sensor.baud, sensor.rate, sensor.bandwidth)
         case EpsonSensor():
             return Ma352Chip(mount, sensor.baud)
         case IioSensor():
-            return IioChip(mount, sensor.rate, sensor.delay or 0.0)
+            device = IioMpuChip if sensor.device.startswith("mpu") else IioChip
+            return device(mount, sensor.rate, sensor.delay or 0.0)
         case TextSensor():
             return TextChip(mount, _firmware(site, sensor, wiring))
     raise InputError(

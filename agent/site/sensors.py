@@ -83,6 +83,8 @@ class WitMotionSensor(_Sensor):
     baud: Count = 115200
     rate: Positive = 100.0  # Hz
     configure: bool = True
+    bandwidth: Positive | None = None  # Hz
+    thermometer: Literal["wt901", "wt61"] | None = None  # whose formula gives its temperature
 
 
 class EpsonSensor(_Sensor):

@@ -22,6 +22,7 @@ _TAKEN = "another program has the sensor; stop the service first"
 _I2C_CAUSES = {
     errno.ENOENT: "there is no such bus; on a Raspberry Pi, set dtparam=i2c_arm=on",
     errno.EACCES: "permission denied; add this user to the group i2c",
+    errno.EBUSY: "a kernel driver owns this address; remove its dtoverlay, or use 'driver: iio'",
     errno.EAGAIN: _TAKEN,
 }
 _SPI_CAUSES = {

@@ -14,7 +14,7 @@ _CAUSES = {
     _EREMOTEIO: f"{_NO_ANSWER}, and for interference",
     errno.ENXIO: _NO_ANSWER,
     errno.ETIMEDOUT: "the bus is held low; check for a short circuit or missing pull-up resistors",
-    errno.EBUSY: "the bus is stuck, or a kernel driver owns this address",
+    errno.EBUSY: "the bus is stuck; check for a short circuit, and switch the sensor off and on",
 }
 _ADAPTERS = Path("/sys/bus/i2c/devices")
 
@@ -40,6 +40,8 @@ class LinuxI2c:
             self._bus.open(path)
             assert self._bus.fd is not None
             claim(self._bus.fd, address)
+            # Only this call, I2C_SLAVE, is refused for an address that a kernel driver owns.
+            self._bus._set_address(address)  # type: ignore[attr-defined]
         except BaseException:
             self._bus.close()
             raise

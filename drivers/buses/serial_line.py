@@ -7,8 +7,10 @@ import serial
 
 from drivers.errors import LinkError
 
-# What Linux holds for a port that nobody reads. Beyond it, bytes may have been dropped.
-BUFFER_SIZE = 4095
+BUFFER_SIZE = 4095  # the most that Linux hands over in one read
+# For a reader that is away, Linux stops taking bytes from a USB adapter once 128 are free. What a
+# UART receives it queues behind the buffer.
+SURELY_KEPT, _MOST_KEPT = BUFFER_SIZE - 128, BUFFER_SIZE + 640 * 1024
 
 
 class SerialLine:
@@ -18,11 +20,11 @@ class SerialLine:
         self._port = port
 
     def read(self) -> bytes:
-        """Return what has arrived. `BUFFER_SIZE` bytes or more mean that the port overflowed."""
+        """Return what has arrived. From `SURELY_KEPT` bytes on, the port may have overflowed."""
         with _explained():
             data = more = self._port.read(BUFFER_SIZE)
             # Not until nothing is left: a fast sensor would keep a busy gateway here for good.
-            while len(more) == BUFFER_SIZE and len(data) < 32 * BUFFER_SIZE:
+            while len(more) == BUFFER_SIZE and len(data) < _MOST_KEPT:
                 data += (more := self._port.read(BUFFER_SIZE))
         return data
 

@@ -15,6 +15,9 @@ _DATA, _FIFO_CTL = 0x32, 0x38
 _MEASURE, _FULL_RESOLUTION, _FORCE, _BYPASS, _STREAM = 0x08, 0x08, 0x80, 0x00, 0x90
 # One transfer a sample: any faster, and a program cannot empty the FIFO in time.
 _RATE_CODES = {3200 / 2 ** (15 - code): code for code in range(0x7, 0xE)}
+# Below this the chip is no quieter, so it probably only drops samples, and its self test is not
+# valid. It is run at this rate instead, and the resampler does the filtering.
+_SLOWEST = 100.0  # Hz
 # The overrun flag is cleared by reading data and can be set with nothing lost, so a FIFO this
 # full is taken to have overflowed.
 _FULL = 31
@@ -38,7 +41,7 @@ class Adxl345(FifoDriver):
     depth = _FULL
 
     def _choose_rate(self, wanted: float) -> tuple[float, float, float, float]:
-        rate = choose("rate", wanted, _RATE_CODES, "Hz")
+        rate = max(choose("rate", wanted, _RATE_CODES, "Hz"), _SLOWEST)
         return rate, 0.5 / rate, rate / 2, 610e-6
 
     def _start(self, g_range: float) -> None:

@@ -20,6 +20,7 @@ _OVERRUN = 0x04
 _FIFO_SIZE = 96  # entries of one axis
 # At code 0, 4000 Hz, the FIFO would last 8 ms: less than Linux may keep a program waiting.
 _RATE_CODES = {4000 / 2**code: code for code in range(1, 11)}
+_LARGER_DROOPS = {1000.0: 1.93, 2000.0: 2.26}  # dB, by rate
 # The low bits of an entry mark an X, and a read from an empty FIFO.
 _MARKS = bytes(byte & 0x03 for byte in range(256))
 _BYTE_WEIGHTS = np.array([1 << 24, 1 << 16, 1 << 8], np.int32)
@@ -46,8 +47,11 @@ class Adxl355(FifoDriver):
 
     def _choose_rate(self, wanted: float) -> tuple[float, float, float, float]:
         rate = choose("rate", wanted, _RATE_CODES, "Hz")
-        # Within 0.05 samples of the table in the ADXL359's data sheet, which has the droop too.
+        # Within 0.05 samples of the data sheet's table.
         return rate, 1.5 / rate + 0.27e-3, rate / 4, self.NOISE_DENSITY
+
+    def _droop_at(self, rate: float) -> float:
+        return _LARGER_DROOPS.get(rate, self.DROOP)
 
     def _start(self, g_range: float) -> None:
         self.registers.identify(_DEVICE_ID, self.NAME, [_IDENTITY])
@@ -62,7 +66,7 @@ class Adxl355(FifoDriver):
         self._temperatures: deque[int] = deque(maxlen=3)
         self.clock.sleep(0.01 + 4 / self.spec.rate)
         self._refuse_twin(g_range)
-        # Only a sister chip's data sheet says that a read runs on into the FIFO, so it is tried.
+        # A read runs on into the FIFO. That is unconfirmed for the ADXL357, so it is tried.
         self._flush()
         self.clock.sleep(2.5 / self.spec.rate)
         self.counts_as_it_pops = self._in_step(self._count_and_pop(2)[1])

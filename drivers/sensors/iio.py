@@ -14,10 +14,10 @@ from drivers.base import Batch, Driver, Spec, accelerometer_signals
 from drivers.buses.host import Host
 from drivers.buses.iio import IioPort
 from drivers.errors import ConnectError, LinkError, SensorError, UnsupportedError
-from drivers.stream import Runs
+from drivers.runs import Runs
 
 _AXES = ("in_accel_x", "in_accel_y", "in_accel_z")
-_TIMESTAMP = "in_timestamp"
+_TEMPERATURE, _TIMESTAMP = "in_temp", "in_timestamp"
 _TYPE = re.compile(
     r"(?P<order>[bl]e):(?P<sign>[su])(?P<bits>\d+)/(?P<stored>8|16|32|64)>>(?P<shift>\d+)"
 )
@@ -25,6 +25,7 @@ _BUFFER_TIME = 2.0  # s
 _THERMOMETER_TIME = 1.0  # s between readings
 _LONGEST_STEP = 1.6  # periods between timestamps
 _DROPPED = "the kernel dropped samples: its buffer overflowed, or check for interference"
+_NO_TEMPERATURE = "its kernel driver gives no temperature while the buffer runs; use another sensor"
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Iio(Driver):
             if "watermark" in self._port.names(self._buffer):
                 self._port.set(f"{self._buffer}/watermark", "1")
             self._port.set(f"{self._buffer}/enable", "1")
-        self._rest, self._runs = b"", Runs(_DROPPED)
+        self._rest, self._runs = b"", Runs[Floats](_DROPPED)
         self._last_stamp: list[int] = []
         self._temperature, self._temperature_time = math.nan, -math.inf
 
@@ -111,7 +112,12 @@ class Iio(Driver):
         whole = len(data) - len(data) % self._scan_size
         scans = np.frombuffer(data[:whole], np.uint8).reshape(-1, self._scan_size)
         self._rest = data[whole:]
-        values: Floats = np.full((len(scans), 4), self._read_thermometer(answered))
+        values: Floats = np.empty((len(scans), 4))
+        if _TEMPERATURE in self._elements:
+            values[:, 3], no_temperature = self._decode_temperature(scans), None
+        else:
+            values[:, 3] = temperature = self._read_thermometer(answered)
+            no_temperature = _NO_TEMPERATURE if math.isnan(temperature) else None
         for column, name in enumerate(_AXES):
             counts = self._elements[name].decode(scans)
             scale, offset = self._units[column]
@@ -119,7 +125,9 @@ class Iio(Driver):
             values[:, column] = np.where(clipped, np.nan, (counts + offset) * scale)
         values, loss = self._runs.cut(values, self._find_breaks(scans))
         clipped_samples = int(np.isnan(values[:, :3]).any(axis=1).sum())
-        return Batch(values, asked, answered, loss, clipped=clipped_samples)
+        return Batch(
+            values, asked, answered, loss, clipped=clipped_samples, no_temperature=no_temperature
+        )
 
     def explain_silence(self) -> str:
         return "the kernel delivers nothing; check `trigger`, the supply, and for interference"
@@ -157,6 +165,14 @@ class Iio(Driver):
         wanted = [name for name in offered if name in (*_AXES, _TIMESTAMP)]
         for name in offered:
             self._port.set(f"{scan}/{name}_en", str(int(name in wanted)))
+        if _TEMPERATURE in offered:
+            # The axes are worth having without it.
+            with suppress(OSError, ValueError, ConnectError):
+                self._temperature_unit = self._read_unit(_TEMPERATURE)
+                lay_out([self._port.get(f"{scan}/{_TEMPERATURE}_type")])
+                self._port.set(f"{scan}/{_TEMPERATURE}_en", "1")
+                wanted.append(_TEMPERATURE)
+        self._has_raw_temperature = "in_temp_raw" in self._files and _TEMPERATURE not in offered
         wanted.sort(key=lambda name: int(self._port.get(f"{scan}/{name}_index")))
         elements, self._scan_size = lay_out([self._port.get(f"{scan}/{n}_type") for n in wanted])
         self._elements = dict(zip(wanted, elements, strict=True))
@@ -182,12 +198,22 @@ class Iio(Driver):
         self._last_stamp = [int(stamps[-1])]
         return list(steps > _LONGEST_STEP * 1e9 / self.spec.rate)
 
+    def _decode_temperature(self, scans: NDArray[np.uint8]) -> Floats:
+        element, (scale, offset) = self._elements[_TEMPERATURE], self._temperature_unit
+        counts = element.decode(scans)
+        # The ADXL355's kernel driver calls an unsigned count signed, which gives 457 °C for 5 °C.
+        stated, unsigned = (
+            (each + offset) * scale / 1000 for each in (counts, counts % 2.0**element.bits)
+        )
+        return np.where(abs(unsigned - 25) < abs(stated - 25), unsigned, stated)
+
     def _read_thermometer(self, now: float) -> float:
-        if now > self._temperature_time + _THERMOMETER_TIME and "in_temp_raw" in self._files:
+        """Never where the scan offers it: on the ADXL355, such a read can overwrite a scan's x."""
+        if now > self._temperature_time + _THERMOMETER_TIME and self._has_raw_temperature:
             self._temperature, self._temperature_time = math.nan, now
             # Some kernel drivers refuse this while their buffer runs.
             with suppress(OSError, ValueError, ConnectError):
-                scale, offset = self._read_unit("in_temp")
+                scale, offset = self._read_unit(_TEMPERATURE)
                 self._temperature = (float(self._port.get("in_temp_raw")) + offset) * scale / 1000
         return self._temperature
 

@@ -20,6 +20,7 @@ _RATE_CODES = {
 }
 _NOISE_DENSITIES = {2: 70e-6, 4: 75e-6, 8: 80e-6, 16: 110e-6}  # g/√Hz, by range
 _TAGS = {0x11, 0x12, 0x14, 0x17}  # the accelerometer's, in each time slot, with even parity
+_TAGS_OF_ANY_PARITY = set(range(0x10, 0x18))
 _WORD = np.dtype([("tag", "u1"), ("axes", "<i2", 3)])
 
 
@@ -54,6 +55,7 @@ class Lsm6dso(FifoDriver):
             (_FIFO_CTRL4, _CONTINUOUS),
             (_CTRL1_XL, self._rate_code << 4 | self.RANGES[g_range] << 2),
         )
+        self._tags: set[int] | None = None
 
     def _count(self) -> int | None:
         low, high = self.registers.read(_FIFO_STATUS, 2)
@@ -67,9 +69,13 @@ class Lsm6dso(FifoDriver):
         return True  # reading has cleared the flag, so it cannot be ruled out
 
     def _in_step(self, data: bytes) -> bool:
-        return _TAGS.issuperset(data[::7])
+        return (self._tags or _TAGS_OF_ANY_PARITY).issuperset(data[::7])
 
     def _flush(self) -> None:
+        if self._tags is None:
+            # No capture confirms the parity, so it is demanded only if the first words have it.
+            even = _TAGS.issuperset(self._pop(4)[::7])
+            self._tags = _TAGS if even else _TAGS_OF_ANY_PARITY
         self.registers.write(_FIFO_CTRL4, _BYPASS)
         self.registers.write(_FIFO_CTRL4, _CONTINUOUS)
 

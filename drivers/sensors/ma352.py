@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from drivers.arrays import Floats
-from drivers.base import MISSING, STANDARD_GRAVITY, SelfTest, Spec, accelerometer_signals, choose
+from drivers.base import STANDARD_GRAVITY, SelfTest, Spec, accelerometer_signals, choose
 from drivers.errors import ConnectError, LinkError
-from drivers.stream import FrameFinder, Runs, SerialDriver
+from drivers.runs import Runs
+from drivers.stream import FrameFinder, SerialDriver
 
 # Window and address. The odd address is a register's high byte.
 _MODE, _DIAGNOSIS, _ID = (0, 0x03), (0, 0x04), (0, 0x4C)
@@ -24,10 +25,13 @@ _UART, _BAUD, _READINESS, _BURST_LOW, _BURST_HIGH = (
     (1, address) for address in (0x08, 0x09, 0x0B, 0x0C, 0x0D)
 )
 _PRODUCT = ((1, 0x6A), (1, 0x6C))
+_LONG_FILTER_AND_OFFSETS = (0x1C, *range(0x2C, 0x38, 2))  # words of window 1
 Register = tuple[int, int]
 
 _SAMPLING, _CONFIGURING = 1, 2
 _NOT_READY, _FILTER_BUSY, _ALL_TESTS = 0x04, 0x20, 0x07
+# From a third party's register map, which Epson's own drivers neither confirm nor use.
+_ERROR_FLAGS = {0x01: "an error", 0x02: "that its filter does not suit its rate"}
 _BAUD_CODES = {460800: 1, 230400: 2, 115200: 3}
 # The rate's code, and the code and corner in Hz of the filter that Epson pairs with it.
 _RATES = {50: (6, 6, 9), 100: (5, 7, 16), 200: (4, 8, 60), 500: (3, 9, 210), 1000: (2, 10, 460)}
@@ -37,9 +41,9 @@ _LONGEST_TASK = 2.0  # s
 _FULL_SCALE = 14.9 * 2**24  # counts
 _BURST = np.dtype(
     {
-        "names": ["temperature", "axes", "count"],
-        "formats": [">i4", (">i4", 3), ">u2"],
-        "offsets": [3, 7, 19],
+        "names": ["errors", "temperature", "axes", "count"],
+        "formats": ["u1", ">i4", (">i4", 3), ">u2"],
+        "offsets": [2, 3, 7, 19],
         "itemsize": 24,
     }
 )
@@ -80,12 +84,14 @@ class Ma352(SerialDriver):
         return SelfTest(not found, f"its diagnosis reads {found:#06x}")
 
     def _restart_parser(self) -> None:
-        self._bursts, self._runs = Bursts(), Runs(MISSING)
+        self._bursts, self._runs = Bursts(), Runs[Floats]()
         self._last_count: list[int] = []
+        self._first_flags: int | None = None
 
     def _parse(self, data: bytes) -> tuple[Floats, str | None, int]:
         errors_before = self._bursts.errors
         bursts = np.frombuffer(b"".join(self._bursts.feed(data)), _BURST)
+        self._heed_flags(bursts["errors"].tolist())
         values, counts = np.empty((len(bursts), 4)), bursts["axes"].astype(np.float64)
         values[:, :3] = np.where(
             abs(counts) >= _FULL_SCALE, np.nan, counts * STANDARD_GRAVITY / 2**24
@@ -93,6 +99,21 @@ class Ma352(SerialDriver):
         values[:, 3] = 34.987 - 0.0037918 * bursts["temperature"]
         breaks = self._find_breaks(bursts["count"].tolist())
         return *self._runs.cut(values, breaks), self._bursts.errors - errors_before
+
+    def _heed_flags(self, flags: list[int]) -> None:
+        """A new flag ends the run, and setting up again asks for the sensor's diagnosis.
+
+        One that is there from the start has just passed that diagnosis, so it is only reported.
+        """
+        for found in dict.fromkeys(flags):
+            first = found if self._first_flags is None else self._first_flags
+            self._first_flags = first
+            if new := _describe(found & ~first):
+                raise LinkError(f"the sensor flags {new}; check its supply")
+            old = _describe(found)
+            self._warning = (
+                f"the sensor flags {old}, though its diagnosis is clean" if old else None
+            )
 
     def _find_breaks(self, counts: list[int]) -> list[bool]:
         """The counter's step is taken from the stream: the smallest seen since the start."""
@@ -110,7 +131,10 @@ class Ma352(SerialDriver):
             raise ConnectError(f"the sensor identifies itself as {product!r}, an M-A352 as A352")
         if (diagnosis := self._read_word(_DIAGNOSIS)) & 0x60:
             raise ConnectError(f"the sensor reports a fault of its hardware ({diagnosis:#06x})")
+        # Another program may have saved these.
+        left_on = [at for at in _LONG_FILTER_AND_OFFSETS if self._read_word((1, at))]
         settings = {
+            **{(1, at + byte): 0 for at in left_on for byte in (0, 1)},
             _SIGNALS: 0x04,  # acceleration, not tilt, with compensation of thermal shock
             _MISCELLANY: 0x06,  # no external trigger
             _RATE: self._rate_code,
@@ -195,3 +219,7 @@ class Ma352(SerialDriver):
 
     def _read_byte(self, register: Register) -> int:
         return self._read_word(register) >> 8 * (register[1] & 1) & 0xFF
+
+
+def _describe(flags: int) -> str:
+    return " and ".join(text for bit, text in _ERROR_FLAGS.items() if flags & bit)

@@ -9,9 +9,10 @@ from operator import xor
 import numpy as np
 
 from drivers.arrays import Floats
-from drivers.base import MISSING, Signal, Spec
+from drivers.base import Signal, Spec
 from drivers.errors import LinkError, UnsupportedError
-from drivers.stream import Runs, SerialDriver
+from drivers.runs import Runs
+from drivers.stream import SerialDriver
 
 COUNTER = "counter"
 
@@ -104,7 +105,7 @@ class TextLines(SerialDriver):
         return super().explain_silence()
 
     def _restart_parser(self) -> None:
-        self._lines, self._runs = LineParser(self._columns, self._checksum), Runs(MISSING)
+        self._lines, self._runs = LineParser(self._columns, self._checksum), Runs[Floats]()
         self._last_count: float | None = None
 
     def _set_up(self) -> None:

@@ -1,14 +1,14 @@
 """Gives each sample its time, and finds out how many samples a gap has swallowed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 
 from drivers.arrays import Floats
 from drivers.base import MISSING, Batch, Spec
-from drivers.errors import TimingError
+from drivers.errors import RateError, TimingError
 from drivers.timing.fit import ClockFit
 
 _SETTLE_TIME, _SETTLE_BATCHES = 0.25, 8  # what the first fit needs
@@ -38,7 +38,8 @@ class Timeline:
     """Times one unbroken run of a sensor's clock.
 
     Batches are held back while their place is in doubt: until the first fit stands, after a loss
-    of unknown size, and while they come a period late from a sensor that cannot report a loss.
+    of unknown size, and while they come a period late from a sensor that cannot report a loss or
+    whose driver suspects one.
     """
 
     def __init__(self, spec: Spec, known_rate: float | None = None) -> None:
@@ -51,6 +52,7 @@ class Timeline:
         self._next_number = 0  # of the first held sample, if none was lost
         self._next_time: float | None = None  # where it would fall with no correction
         self._gap: str | None = None
+        self._doubt: str | None = None  # the cause of a suspected loss, until timing has told
         self._late_streak = self._losses_in_a_row = 0
         self._usual_streak, self._streaks = 1.0, 1
 
@@ -62,15 +64,31 @@ class Timeline:
     @property
     def in_doubt(self) -> bool:
         """Whether reading more often would help."""
-        young = self._next_number < _YOUNG_TIME * self._spec.rate
-        return young or self._gap is not None or self._late_streak > 1
+        return self._is_young or bool(self._gap or self._doubt) or self._late_streak > 1
+
+    @property
+    def _is_young(self) -> bool:
+        return self._next_number < _YOUNG_TIME * self._spec.rate
 
     def add(self, batch: Batch) -> list[Block]:
         """Return the samples whose times are now known. Raises TimingError."""
+        if batch.doubt is not None and (self._is_young or self._gap is not None):
+            # With no firm fit to judge and time them by, these samples are given up.
+            batch = replace(batch, values=batch.values[:0], loss=batch.doubt, doubt=None)
+        elif batch.doubt is not None:
+            # The pause may have come after the port was asked, which would hide a loss.
+            batch = replace(batch, asked=batch.answered)
+        # A counter that has found the suspected loss vouches for the samples before it.
+        vouched = batch.loss and self._doubt and self._spec.reports_loss and self._held
+        blocks = self._release(len(self._held)) if vouched else []
+        self._doubt = batch.doubt or self._doubt
+        return blocks + self._place(batch)
+
+    def _place(self, batch: Batch) -> list[Block]:
         if batch.loss is not None:
             self._held.clear()
             if self.settled:
-                self._gap = batch.loss
+                self._gap, self._doubt, self._late_streak = self._doubt or batch.loss, None, 0
             else:
                 self._fit = ClockFit(1 / self._spec.rate)
         if batch.errors and not self.settled and not self._spec.reports_loss:
@@ -82,7 +100,9 @@ class Timeline:
             return self._settle()
         if self._gap is not None:
             return self._cross_gap() if self._holds_enough() else []
-        return self._release(1) if self._spec.reports_loss else self._watch_for_loss()
+        # A counter misses a loss of whole turns, so a doubt is put to the timing as well.
+        trusted = self._spec.reports_loss and self._doubt is None
+        return self._release(len(self._held)) if trusted else self._watch_for_loss()
 
     def _settle(self) -> list[Block]:
         self._fit.add(self._last_numbers()[-1], self._held[-1].answered)
@@ -105,6 +125,7 @@ class Timeline:
             self._streaks = min(self._streaks + 1, 50)
             self._usual_streak += (self._late_streak - self._usual_streak) / self._streaks
             self._late_streak = self._losses_in_a_row = 0
+            self._doubt = None
             return self._release(len(self._held))
         self._late_streak += 1
         # A link that is often late, such as a USB adapter, needs a longer streak to prove a loss.
@@ -116,7 +137,7 @@ class Timeline:
         return self._release(1) if overdue else []
 
     def _admit_loss(self) -> list[Block]:
-        self._gap = MISSING
+        self._gap, self._doubt = self._doubt or MISSING, None
         self._losses_in_a_row += 1
         if self._losses_in_a_row >= _MOST_LOSSES_IN_A_ROW:
             raise TimingError(
@@ -149,10 +170,11 @@ class Timeline:
     def _stamp(self, count: int) -> Block:
         """Time the first `count` held batches, easing from the previous fit to the present one."""
         if not self._rate_is_plausible():
-            raise TimingError(
-                f"samples come at {1 / max(self._fit.period, 1e-9):.3g} Hz, not at "
-                f"{self._spec.rate:g} Hz; check the rate that the sensor is set to"
-            )
+            rate = 1 / max(self._fit.period, 1e-9)
+            text = f"samples come at {rate:.3g} Hz, not at {self._spec.rate:g} Hz"
+            if self.settled:
+                raise TimingError(f"{text}; check the sensor's supply, and for interference")
+            raise RateError(text)
         pieces = [batch.values for batch in self._held[:count]]
         values = pieces[0] if count == 1 else np.concatenate(pieces)
         start, period = self._fit.time_of(self._next_number), self._fit.period

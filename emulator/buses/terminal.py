@@ -1,7 +1,9 @@
 """A serial module at the far end of a pseudo-terminal, or of a real port."""
 
+import math
 import os
 import random
+import sys
 import threading
 from contextlib import suppress
 
@@ -11,6 +13,11 @@ from emulator.chips.base import SerialChip
 from emulator.faults import Clock
 
 _BYTES_A_BURST = 40  # on average, between bursts of noise
+_READABLE = 4095  # bytes that Linux's line discipline holds
+# Bytes that a port keeps for a reader that is away. Linux stops asking a USB adapter for more once
+# 128 are free, and queues what a UART receives behind the line discipline.
+USB_ADAPTER, UART = 4096 - 128, _READABLE + 640 * 1024
+_CATCH_UP_STEP, _LONGEST_CATCH_UP = 1.0, 60.0  # s
 
 
 class _Cable:
@@ -44,9 +51,10 @@ class Terminal(_Cable):
     While the module is unplugged there is no terminal, as with a USB adapter.
     """
 
-    def __init__(self, chip: SerialChip, clock: Clock) -> None:
+    def __init__(self, chip: SerialChip, clock: Clock, capacity: int = USB_ADAPTER) -> None:
         super().__init__(chip, clock)
         self.path: str | None = None
+        self._capacity, self._pumped_at = capacity, math.inf
         self._lock = threading.RLock()
         self._plug_in()
 
@@ -62,10 +70,18 @@ class Terminal(_Cable):
             heard = b""
             with suppress(BlockingIOError):
                 heard = os.read(self._chip_end, 4096)
-            if data := self._exchange(now, heard, self._bauds_agree()):
-                # A UART does not wait: what finds no room is lost.
-                with suppress(BlockingIOError):
-                    os.write(self._chip_end, data)
+            agree, data = self._bauds_agree(), b""
+            # A chip remembers only its last few seconds, so a long pause is gone through in steps.
+            time = max(self._pumped_at, now - _LONGEST_CATCH_UP)
+            while (time := time + _CATCH_UP_STEP) < now:
+                data += self._exchange(time, b"", agree)
+            self._pumped_at = now
+            self._deliver(data + self._exchange(now, heard, agree))
+
+    def forget(self) -> None:
+        """Drop what is queued, as a port keeps nothing while it is closed."""
+        with self._lock:
+            self._queued.clear()
 
     def close(self) -> None:
         with self._lock:
@@ -73,6 +89,18 @@ class Terminal(_Cable):
                 self.path = None
                 os.close(self._chip_end)
                 os.close(self._gateway_end)
+
+    def _deliver(self, data: bytes) -> None:
+        """A sensor does not wait: what finds no room is lost."""
+        import fcntl
+        import termios
+
+        if data or self._queued:
+            count = fcntl.ioctl(self._gateway_end, termios.FIONREAD, bytes(4))
+            unread = int.from_bytes(count, sys.byteorder)
+            self._queued += data[: max(self._capacity - unread - len(self._queued), 0)]
+            with suppress(BlockingIOError):
+                del self._queued[: os.write(self._chip_end, self._queued[: _READABLE - unread])]
 
     def _plug_in(self) -> None:
         import termios  # not on every platform
@@ -86,7 +114,7 @@ class Terminal(_Cable):
             settings[4:6] = speed, speed
             termios.tcsetattr(self._gateway_end, termios.TCSANOW, settings)
         os.set_blocking(self._chip_end, False)
-        self.path = os.ttyname(self._gateway_end)
+        self.path, self._queued = os.ttyname(self._gateway_end), bytearray()
 
     def _bauds_agree(self) -> bool:
         import termios

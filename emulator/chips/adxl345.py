@@ -14,6 +14,7 @@ _BW_RATE, _POWER_CTL, _INT_SOURCE, _DATA_FORMAT = 0x2C, 0x2D, 0x30, 0x31
 _DATA, _FIFO_CTL, _FIFO_STATUS = 0x32, 0x38, 0x39
 _WRITABLE = {*range(0x1D, 0x2B), *range(0x2C, 0x30), _DATA_FORMAT, _FIFO_CTL}
 _BYPASS, _STOP_WHEN_FULL = 0, 1
+_SELF_TEST_RATES = (0xA, 0xB, 0xC, 0xD, 0xF)  # 100 to 800 and 3200 Hz, all that its maker allows
 _HELD = 33  # the FIFO, and the output registers
 
 
@@ -55,8 +56,11 @@ class Adxl345Chip(RegisterChip):
             self.sensing.stop()
         elif register == _BW_RATE or not self.sensing.running:
             rate = 3200 / 2 ** (15 - (registers[_BW_RATE] & 0x0F))
-            self.sensing.start(now + 1.1e-3, rate, running_mean(rate, 0.5 / rate))
-        self.sensing.test_force = (1.5, -1.5, 2.2) if registers[_DATA_FORMAT] & 0x80 else None
+            # Below 100 Hz its noise in counts stays the same, so it is taken to only drop samples.
+            filtered = max(rate, 100)
+            self.sensing.start(now + 1.1e-3, rate, running_mean(filtered, 0.5 / filtered))
+        forced = registers[_DATA_FORMAT] & 0x80 and registers[_BW_RATE] in _SELF_TEST_RATES
+        self.sensing.test_force = (1.5, -1.5, 2.2) if forced else None
 
     def _measure(self, now: float) -> None:
         _, samples = self.sensing.take(now)

@@ -21,6 +21,8 @@ _FIFO_BYTES = 3 * 96
 _EMPTY_ENTRY = b"\x00\x00\x02"
 _ENTRY_TIME = 10e-6  # s between the axes of a sample entering the FIFO
 _DELAYS = (2.52, 2.00, 1.78, 1.63, 1.57, 1.54, 1.51, 1.49, 1.50, 1.50, 1.50)  # samples, by code
+# In periods, by code. At four steps a sample, these lose the data sheet's 2.26 and 1.93 dB.
+_WIDER_MEANS = {1: 1.127, 2: 1.037}
 
 
 class Adxl355Chip(RegisterChip):
@@ -70,7 +72,7 @@ class Adxl355Chip(RegisterChip):
         elif not measuring:
             code = min(self._registers[_FILTER] & 0x0F, 10)
             rate = 4000 / 2**code
-            self.sensing.start(now, rate, _decimation_filter(rate, _DELAYS[code]))
+            self.sensing.start(now, rate, _decimation_filter(rate, code))
         self.sensing.test_force = (0.3, 0.3, 1.5) if self._registers[_SELF_TEST] == 3 else None
 
     def _measure(self, now: float) -> None:
@@ -96,11 +98,12 @@ class Adxl357Chip(Adxl355Chip):
     COUNTS_PER_G = (51_200, 51_200, 25_600, 12_800)
 
 
-def _decimation_filter(rate: float, delay_in_samples: float) -> LowPass:
+def _decimation_filter(rate: float, code: int) -> LowPass:
     """Two running means of one period each: 1.8 dB down at a quarter of the rate, as the chip."""
+    width = _WIDER_MEANS.get(code, 1) / rate
 
     def response(times: Floats) -> Floats:
-        triangle: Floats = np.maximum(1 - np.abs(times * rate - 1), 0)
+        triangle: Floats = np.maximum(1 - np.abs(times / width - 1), 0)
         return triangle
 
-    return LowPass(response, duration=2 / rate, delay=delay_in_samples / rate)
+    return LowPass(response, duration=2 * width, delay=_DELAYS[code] / rate)

@@ -1,51 +1,67 @@
-"""An accelerometer as a Linux kernel driver shows it, after the one for the ADXL355.
+"""Accelerometers as the drivers of Linux 6.1 show them: the ADXL355's and the MPU-6050's.
 
-Not emulated: the older layout of folders, and triggers, whose name is only stored.
+Not emulated: the older layout of folders, the MPU's gyroscope, and triggers, whose name is only
+stored.
 """
 
 import errno
 import os
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from emulator.arrays import Floats
 from emulator.chips.base import Chip
 from emulator.chips.sensing import GRAVITY, Flaws, Mount, Sensing, quantise, running_mean
 
-_FLAWS = Flaws(noise_density=22.5e-6, bias=0.01, clock_error=0.015)
-_SCALE = 0.000038245  # m/s² a count
-# In order of index: the type as the kernel words it, and as NumPy does.
-_CHANNELS = {
-    **{f"in_accel_{axis}": ("be:s20/32>>4", ">u4") for axis in "xyz"},
-    "in_temp": ("be:u12/16>>0", ">u2"),
-    "in_timestamp": ("le:s64/64>>0", "<i8"),
-}
 _ENABLE = "buffer0/enable"
 
 
 class IioChip(Chip):
-    """Its calls raise OSError as sysfs and the character device do."""
+    """The ADXL355. Its calls raise OSError as sysfs and the character device do."""
+
+    FLAWS = Flaws(noise_density=22.5e-6, bias=0.01, clock_error=0.015)
+    SCALE = 0.000038245  # m/s² a count
+    TEMPERATURE_OFFSET, TEMPERATURE_SCALE = -2111.25, -110.497238  # counts, and m°C a count
+    # The type as the kernel words it, and as NumPy does. It calls the temperature signed, though
+    # the chip's count is not, and passes 2047 below 7 °C.
+    AXIS: ClassVar = ("be:s20/32>>4", ">u4")
+    TEMPERATURE: ClassVar = ("be:s12/16>>0", ">u2")
 
     def __init__(self, mount: Mount, rate: float, delay: float) -> None:
-        self.sensing, self._delay = Sensing(mount, _FLAWS), delay
+        self.sensing, self._delay = Sensing(mount, self.FLAWS), delay
+        self._channels = {
+            **{f"in_accel_{axis}": self.AXIS for axis in "xyz"},
+            "in_temp": self.TEMPERATURE,
+            "in_timestamp": ("le:s64/64>>0", "<i8"),
+        }
         self._attributes = {
             "in_accel_sampling_frequency": f"{rate:f}",
-            "in_accel_scale": f"{_SCALE:.9f}",
+            "in_accel_scale": f"{self.SCALE:.9f}",
             "in_temp_raw": "",
-            "in_temp_offset": "-2111.25",
-            "in_temp_scale": "-110.497238",
+            "in_temp_offset": str(self.TEMPERATURE_OFFSET),
+            "in_temp_scale": str(self.TEMPERATURE_SCALE),
             "current_timestamp_clock": "realtime",
             "trigger/current_trigger": "",
             "buffer0/length": "2",
             "buffer0/watermark": "1",
             _ENABLE: "0",
         }
-        for index, (name, (kind, _)) in enumerate(_CHANNELS.items()):
+        for index, (name, (kind, _)) in enumerate(self._channels.items()):
             facts = {"en": "1", "index": str(index), "type": kind}
             self._attributes |= {f"buffer0/{name}_{key}": value for key, value in facts.items()}
+        self._stray_byte: int | None = None
 
     def reset(self) -> None:
         """The chip stops, and the kernel does not notice."""
         self.sensing.stop()
+
+    def drop_from_scan(self, channel: str) -> None:
+        """Be a kernel driver whose buffer lacks a channel."""
+        del self._channels[channel]
+        for key in ("en", "index", "type"):
+            del self._attributes[f"buffer0/{channel}_{key}"]
 
     def names(self, folder: str) -> list[str]:
         prefix = f"{folder}/" if folder else ""
@@ -54,7 +70,10 @@ class IioChip(Chip):
 
     def get(self, now: float, attribute: str) -> str:
         if attribute == "in_temp_raw":
-            return str(round(1885 - 9.05 * (self.sensing.read_thermometer(now) - 25)))
+            count = self._count_temperature(now)
+            if self._attributes[_ENABLE] == "1":
+                self._meet_raw_read(count)
+            return str(count)
         if attribute not in self._attributes:
             raise _error(errno.ENOENT)
         return self._attributes[attribute]
@@ -75,15 +94,49 @@ class IioChip(Chip):
         kept = np.arange(len(times)) < int(self._attributes["buffer0/length"])
         for start, end in self.sensing.faults.spans("bus_error"):
             kept &= (times < start) | (times >= end)
-        counts = quantise(samples[kept], GRAVITY / _SCALE, 20)
-        words = (counts & 0xFFFFF) << 4 | 0xA500000F  # the unused bits are not zero
-        values = dict(zip(_CHANNELS, (*words.T, 1885, times[kept] * 1e9), strict=True))
-        enabled = [name for name in _CHANNELS if self._attributes[f"buffer0/{name}_en"] == "1"]
-        layout = np.dtype([(name, _CHANNELS[name][1]) for name in enabled], align=True)
-        scans = np.zeros(len(counts), layout)
-        for name in enabled:
+        words = self._store(samples[kept])
+        values = {f"in_accel_{axis}": words[:, at] for at, axis in enumerate("xyz")}
+        values |= {
+            "in_temp": np.full(len(words), self._count_temperature(now)),
+            "in_timestamp": (times[kept] * 1e9).astype(np.int64),
+        }
+        on = [name for name in self._channels if self._attributes[f"buffer0/{name}_en"] == "1"]
+        layout = np.dtype([(name, self._channels[name][1]) for name in on], align=True)
+        scans = np.zeros(len(words), layout)
+        for name in on:
             scans[name] = values[name]
         return scans.tobytes()
+
+    def _count_temperature(self, now: float) -> int:
+        millidegrees = 1000 * self.sensing.read_thermometer(now)
+        return round(millidegrees / self.TEMPERATURE_SCALE - self.TEMPERATURE_OFFSET)
+
+    def _meet_raw_read(self, count: int) -> None:
+        """It shares its memory with the scan being built. Here it hits one every time."""
+        self._stray_byte = count & 0xFF
+
+    def _store(self, samples: Floats) -> NDArray[np.int64]:
+        counts = quantise(samples, GRAVITY / self.SCALE, 20)
+        words = (counts & 0xFFFFF) << 4 | 0xA500000F  # the unused bits are not zero
+        if self._stray_byte is not None and len(words):
+            words[0, 0] = words[0, 0] & ~0xFF0000 | self._stray_byte << 16
+            self._stray_byte = None
+        return words
+
+
+class IioMpuChip(IioChip):
+    """The MPU-6050."""
+
+    FLAWS = Flaws(noise_density=400e-6, bias=0.03, clock_error=0.02)
+    SCALE = 0.000598
+    TEMPERATURE_OFFSET, TEMPERATURE_SCALE = 12420, 2.941176
+    AXIS = TEMPERATURE = ("be:s16/16>>0", ">i2")
+
+    def _meet_raw_read(self, count: int) -> None:
+        raise _error(errno.EBUSY)
+
+    def _store(self, samples: Floats) -> NDArray[np.int64]:
+        return quantise(samples, GRAVITY / self.SCALE, 16)
 
 
 def _error(number: int) -> OSError:

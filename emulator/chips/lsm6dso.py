@@ -18,7 +18,6 @@ _TEMPERATURE, _NEWEST, _FIFO_STATUS, _FREQUENCY, _FIFO_WORD = 0x20, 0x28, 0x3A, 
 _BYPASS, _STOP_WHEN_FULL = 0, 1
 _FIFO_BYTES = 7 * 512
 _MILLI_G_A_COUNT = (0.061, 0.488, 0.122, 0.244)  # by range code
-_TAGS = np.array([0x11, 0x12, 0x14, 0x17], np.uint8)
 _START_FILLER = 3  # samples
 
 
@@ -28,6 +27,8 @@ class Lsm6dsoChip(RegisterChip):
 
     def __init__(self, mount: Mount) -> None:
         self.sensing = Sensing(mount, _FLAWS)
+        # By time slot. ST's FIFO tool has the lowest bit make the parity even.
+        self.tags = np.array([0x11, 0x12, 0x14, 0x17], np.uint8)
         self.reset()
 
     def reset(self) -> None:
@@ -85,7 +86,7 @@ class Lsm6dsoChip(RegisterChip):
         mode = registers[_FIFO_CTRL4] & 7
         if mode == _BYPASS or not registers[_FIFO_CTRL3] & 0x0F:
             return
-        self._fifo += np.column_stack([_TAGS[numbers % 4], data]).tobytes()
+        self._fifo += np.column_stack([self.tags[numbers % 4], data]).tobytes()
         if len(self._fifo) > _FIFO_BYTES:
             self._overrun = self._latched = True
             keep = slice(_FIFO_BYTES) if mode == _STOP_WHEN_FULL else slice(-_FIFO_BYTES, None)

@@ -1,6 +1,7 @@
 """An Epson M-A352: two windows of registers, and bursts.
 
-Not emulated: tilt, the external trigger, sleep, flash, user filters, and bursts on request.
+Not emulated: tilt, the external trigger, sleep, saving, user filters, alarms, bursts on request,
+and the long-period filter's exact response.
 """
 
 import math
@@ -16,6 +17,7 @@ _FLAWS = Flaws(noise_density=0.2e-6, bias=0.002, clock_error=100e-6)
 
 _MODE, _DIAGNOSIS, _ID = 0x03, 0x04, 0x4C  # window 0
 _TESTS, _RATE, _FILTER, _UART, _BAUD, _BURST, _PRODUCT = 0x03, 0x05, 0x06, 0x08, 0x09, 0x0C, 0x6A
+_LONG_FILTER, _LONG_TAPS, _OFFSETS, _AFTER_OFFSETS = 0x1C, 0x1E, 0x2C, 0x38
 _RATES = {2: 1000, 3: 500, 4: 200, 5: 100, 6: 50}
 _BAUDS = {1: 460800, 2: 230400, 3: 115200}
 _TAPS = (64, 64, 128, 128, 128, 512, 512, 512, 512, 512)  # from code 1
@@ -29,6 +31,8 @@ class Ma352Chip(SerialChip):
     def __init__(self, mount: Mount, baud: int) -> None:
         self.sensing, self._saved_baud = Sensing(mount, _FLAWS), baud
         self.diagnosis = 0  # what a self test finds
+        self.error_flags = 0  # the low byte of each burst's flag word
+        self.saved: dict[int, int] = {}  # bytes of window 1 that another program left in its flash
         self.reset()
 
     def reset(self) -> None:
@@ -39,7 +43,15 @@ class Ma352Chip(SerialChip):
         second[:14] = bytes.fromhex("048e 0600 0004 0800 0001 0000 0047")
         second[_BAUD] = next(code for code, baud in _BAUDS.items() if baud == self.baud)
         second[_PRODUCT : _PRODUCT + 8] = b"A352AD10"
+        for address, value in self.saved.items():
+            second[address] = value
+        self._slow_part = np.zeros(3)  # g, in the long-period filter
         self._busy: tuple[int, int, float] = (0, 0, -math.inf)  # address, bits, and until when
+
+    def fail(self, diagnosis: int) -> None:
+        """Find a fault while measuring."""
+        self._windows[0][_DIAGNOSIS] = self.diagnosis = diagnosis
+        self.error_flags |= 0x01
 
     def receive(self, now: float, data: bytes) -> None:
         self._measure(now)
@@ -58,7 +70,7 @@ class Ma352Chip(SerialChip):
             self._set_mode(now, value)
         elif self.sensing.running or (now < self._busy[2] and command & 0x80):
             return
-        elif command & 0x80 and self._window == 1 and address < 0x0E:
+        elif command & 0x80 and self._window == 1 and address < _AFTER_OFFSETS:
             self._set(now, address, value)
         elif not command & 0x81:
             busy_address, bits, until = self._busy
@@ -89,19 +101,33 @@ class Ma352Chip(SerialChip):
         settings = self._windows[1]
         if not len(times) or not settings[_UART] & 1:
             return
-        counts = quantise(samples.clip(-15, 15), 2**24, 32)
+        samples = samples.clip(-15, 15)
+        if settings[_LONG_FILTER] & 1:
+            samples = self._filter_long_periods(samples)
+        words = struct.unpack("<" + "hH" * 3, settings[_OFFSETS:_AFTER_OFFSETS])
+        offsets = [65536 * high + low for high, low in zip(words[::2], words[1::2], strict=True)]
+        counts = quantise(samples, 2**24, 32) + offsets
+        flags = bytes([0x8E, self.error_flags])
         temperature = round((34.987 - self.sensing.read_thermometer(now)) / 0.0037918)
         chosen = int.from_bytes(settings[_BURST : _BURST + 2], "little")
         for time, sample in zip(times.tolist(), counts.tolist(), strict=True):
             self._count = (self._count + _FILTER_RATE // self._rate) % 65536
             longs = (struct.pack(">i", value) for value in (temperature, *sample))
             fields = zip(
-                (15, 14, 10, 9, 8, 1), (b"\x8e\0", *longs, self._count.to_bytes(2)), strict=True
+                (15, 14, 10, 9, 8, 1), (flags, *longs, self._count.to_bytes(2)), strict=True
             )
             body = b"".join(field for bit, field in fields if chosen >> bit & 1)
             checksum = (256 * sum(body[::2]) + sum(body[1::2])) % 65536
             if not self._is_behind(time, self._rate):
                 self._send(time, b"\x80" + body + checksum.to_bytes(2) * (chosen & 1) + b"\r")
+
+    def _filter_long_periods(self, samples: Floats) -> Floats:
+        """Return a mean over about 2 ** taps samples or, as a high-pass, what that leaves."""
+        settings, slow = self._windows[1], np.empty_like(samples)
+        for row, sample in enumerate(samples):
+            self._slow_part += (sample - self._slow_part) / 2 ** settings[_LONG_TAPS]
+            slow[row] = self._slow_part
+        return samples - slow if settings[_LONG_FILTER] & 2 else slow
 
 
 def _windowed_sinc(taps: int, corner: float) -> LowPass:

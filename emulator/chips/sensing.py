@@ -80,6 +80,7 @@ class Sensing:
         random = mount.random
         self.clock_error = random.uniform(-flaws.clock_error, flaws.clock_error)  # + is fast
         self.at_rest = random.normal(0, flaws.bias, len(gravity)) + gravity  # g
+        self.gain = np.ones(len(gravity))  # of each axis, over the nominal sensitivity
         self.noise_density = flaws.noise_density
         self.test_force: Sequence[float] | None = None  # g, while a self test runs
         self.faults, self.running = mount.faults, False
@@ -144,7 +145,7 @@ class Sensing:
         steps = np.arange(window_start + len(self._input), last + 1)
         sensed = self._mount.motion(self._start - self._dead_time + steps * step) / GRAVITY
         noise = self._random.normal(0, self.noise_density / math.sqrt(2 * step), sensed.shape)
-        signal = np.concatenate([self._input, sensed + self.at_rest + noise])
+        signal = np.concatenate([self._input, self.gain * (sensed + self.at_rest) + noise])
         windows = sliding_window_view(signal, len(self._taps), axis=0)[:: self._substeps]
         self._ready = np.concatenate([self._ready, windows @ self._taps[::-1]])
         self._input = signal[count * self._substeps :]

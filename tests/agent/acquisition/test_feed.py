@@ -59,8 +59,10 @@ def test_an_overflow_is_a_counted_gap(name, seconds):
         assert health.lost_samples / health.rate == pytest.approx(seconds, abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["adxl355-spi", "adxl355-i2c", "ma352-serial"])
-def test_a_fast_sensor_read_on_the_beat_is_on_time_and_crosses_a_gap(name):
+@pytest.mark.parametrize(
+    ("name", "kept"), [("adxl355-spi", 0), ("adxl355-i2c", 0), ("ma352-serial", 3968 / 24 / 1030)]
+)
+def test_a_fast_sensor_read_on_the_beat_is_on_time_and_crosses_a_gap(name, kept):
     site = sensor_site(SENSORS_BY_BUS[name] | {"rate": 1000}, sample_rate=1000)
     with virtual_rig(site, clock_errors={"probe": 0.03}) as rig:
         before = rig.run(6)
@@ -70,7 +72,19 @@ def test_a_fast_sensor_read_on_the_beat_is_on_time_and_crosses_a_gap(name):
     assert np.nanmax(wrongness(rig, times, values)[times > 4]) < 0.04  # 1 ms, and noise
     health = rig.health("probe")
     assert health.gaps == 1
-    assert health.lost_samples / health.rate == pytest.approx(0.5, abs=0.04)
+    assert health.lost_samples / health.rate == pytest.approx(0.5 - kept, abs=0.04)
+
+
+def test_samples_that_a_uart_kept_until_their_rows_had_gone_are_counted_as_lost():
+    with virtual_rig(sensor_site(WIT | {"port": "/nowhere/serial0"})) as rig:
+        before = rig.run(8)
+        rig._wakes["roof"] += 7  # the reader alone is held up, so rows go on
+        times, values = map(np.concatenate, zip(before, rig.run(9), strict=True))
+    health = rig.health("roof")
+    assert np.nanmax(wrongness(rig, times, values)) < 0.09
+    assert (health.gaps, "too busy" in health.message) == (1, True)
+    assert health.lost_samples == pytest.approx(np.isnan(values).sum(), abs=20)
+    assert 300 < health.lost_samples < 450
 
 
 def test_a_damaged_frame_is_a_gap(rig):

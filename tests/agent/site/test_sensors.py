@@ -23,6 +23,7 @@ from tests.support.sensors import ADXL, SPI, TEXT, WIT, sensor_site
         (TEXT | {"name": "mcu", "columns": ["x", "x"]}, "a name of its own for each column"),
         (WIT | {"rate": 80}, "found 80; expected .* 50, 100"),
         (WIT | {"rate": 200, "baud": 9600}, "at most 87 Hz"),
+        (WIT | {"bandwidth": 100}, "found 100; expected one of 5, 10, 21, 44, 94, 184, 256 Hz"),
         (WIT | {"baud": 100000}, "found 100000; expected one of 4800"),
     ],
 )

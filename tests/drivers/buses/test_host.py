@@ -1,4 +1,5 @@
 import ctypes
+import errno
 import os
 import sys
 
@@ -80,3 +81,16 @@ def test_a_port_that_a_bench_made_is_not_taken_for_real(tmp_path):
     (tmp_path / "tty").symlink_to(tmp_path / "structwatch-bench-1" / "tty-roof")
     with pytest.raises(ConnectError, match="made by `structwatch emulate`"):
         Host().open_serial(str(tmp_path / "tty"), 9600)
+
+
+def test_an_address_that_a_kernel_driver_owns_is_refused(tmp_path, monkeypatch):
+    def kernel(descriptor, request, argument):
+        """As i2c-dev.c: I2C_SLAVE makes this test, and I2C_RDWR does not."""
+        if (request, argument) == (0x0703, 0x68):
+            raise OSError(errno.EBUSY, "Device or resource busy")
+
+    monkeypatch.setattr(pytest.importorskip("smbus2.smbus2"), "ioctl", kernel)
+    (bus := tmp_path / "i2c").touch()
+    with pytest.raises(ConnectError, match="a kernel driver owns this address"):
+        Host().open_i2c(str(bus), 0x68)
+    Host().open_i2c(str(bus), 0x69).close()

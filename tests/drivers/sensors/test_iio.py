@@ -30,7 +30,7 @@ TYPES |= {"temp": "be:u12/16>>0", "timestamp": "le:s64/64>>0"}
 def scan(milliseconds):
     """Counts captured on a Pi 4: https://github.com/analogdevicesinc/pyadi-iio/issues/688."""
     counts = (count << 4 for count in (19679, -7926, 260583))
-    return struct.pack(">3i4x", *counts) + struct.pack("<q", milliseconds * 10**6)
+    return struct.pack(">3iH2x", *counts, 1874) + struct.pack("<q", milliseconds * 10**6)
 
 
 @pytest.fixture
@@ -56,7 +56,7 @@ def test_it_is_set_up_and_captured_counts_decode_and_a_dropped_scan_is_a_loss(ma
     driver = Iio(device="roof", rate=250, trigger="adxl355-dev3")
     driver.open(host)
     written = ("sampling_frequency", "scan_elements/in_temp_en", "buffer/enable", "buffer/length")
-    assert [(folder / name).read_text() for name in written] == ["250", "0", "1", "500"]
+    assert [(folder / name).read_text() for name in written] == ["250", "1", "1", "500"]
     assert (folder / "trigger/current_trigger").read_text() == "adxl355-dev3"
     buffer.write(scan(0) + scan(4) + scan(8)[:10])
     batch = driver.read()
@@ -69,6 +69,17 @@ def test_it_is_set_up_and_captured_counts_decode_and_a_dropped_scan_is_a_loss(ma
     assert (len(batch.values), "dropped" in batch.loss) == (1, True)
     driver.close()
     assert (folder / "buffer/enable").read_text() == "0"
+
+
+def test_a_temperature_that_the_scan_lacks_is_read_from_its_file(machine):
+    host, folder, buffer = machine
+    (folder / "scan_elements/in_temp_en").unlink()
+    (folder / "in_temp_raw").write_text("1885")
+    driver = Iio(device="roof", rate=250, trigger=None)
+    driver.open(host)
+    buffer.write(scan(0))
+    assert driver.read().values[0, 3] == pytest.approx(25, abs=1e-3)
+    driver.close()
 
 
 def test_a_missing_device_lists_those_that_there_are(machine):

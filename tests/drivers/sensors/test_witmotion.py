@@ -60,12 +60,12 @@ def test_silence_is_explained(listener, data, cause):
     assert re.search(cause, driver.explain_silence())
 
 
-def test_an_overflowing_port_is_a_loss(listener):
+def test_a_full_port_casts_doubt_and_its_samples_are_kept(listener):
     driver, far_end = listener
     far_end.write(CAPTURE * 95)
     batch = driver.read()
-    assert "overflowed" in batch.loss
-    assert not len(batch.values)
+    assert "overflowed" in batch.doubt
+    assert len(batch.values) + len(driver.read().values) == 95
 
 
 def test_unplugging_is_a_link_error(listener):
