@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.signal import welch
+from scipy.stats import binom
 
 from agent.acquisition.feed import Feed
 from agent.acquisition.readers import reading
@@ -21,6 +22,8 @@ from drivers.errors import SensorError
 _GRACE = 3.0  # s beyond a feed's patience, for a second attempt at another baud
 _MOST_LOST = 0.5
 _MOST_RATE_ERROR, _MOST_GRAVITY_ERROR = 0.06, 0.2  # beyond the tolerance of any of the chips
+_GAIN_DOUBT = 0.03  # of gravity; more than the offset of a good ADXL355 explains
+_BY_CHANCE = 1e-4  # that a sound sensor is said to repeat frames
 _NOISY = 3.0  # times the data sheet's
 _MOST_TILT = 15.0  # degrees
 
@@ -28,7 +31,7 @@ _MOST_TILT = 15.0  # degrees
 def check_sensors(
     site: Site, wirings: Sequence[Wiring], host: Host, seconds: float
 ) -> Iterator[Finding]:
-    feeds = [Feed(wiring.name, wiring.driver, host, wiring.delay) for wiring in wirings]
+    feeds = [wiring.feed(host) for wiring in wirings]
     heard = _listen(feeds, host, seconds)
     for wiring, feed, values in zip(wirings, feeds, heard, strict=True):
         subject = f"sensor {wiring.name}"
@@ -36,11 +39,12 @@ def check_sensors(
             cause = feed.health().message or f"{feed.spec.place}: no sample came in time"
             yield Finding(Verdict.FAILED, subject, f"not found. {cause}")
             continue
-        for verdict, text in (*_judge_delivery(feed), *_self_test(wiring, host)):
+        delivery = (*_judge_delivery(feed), *judge_repeats(values, feed.spec))
+        for verdict, text in (*delivery, *_self_test(wiring, host)):
             yield Finding(verdict, subject, text)
         gravity = _gravity(feed.spec, values)
         if gravity is not None:
-            yield _judge_gravity(subject, gravity)
+            yield _judge_gravity(wiring, gravity)
         for tap in wiring.taps:
             channel, signal = site.channels[tap.channel], feed.spec.signals[tap.signal]
             column = values[:, tap.signal] * tap.scale
@@ -87,6 +91,31 @@ def _judge_delivery(feed: Feed) -> Iterator[tuple[Verdict, str]]:
         lost = (health.lost_samples + health.clipped) / (health.samples + health.lost_samples)
         verdict = Verdict.FAILED if lost > _MOST_LOST or not health.connected else Verdict.WARNING
         yield verdict, f"{health.gaps} gaps, {lost:.0%} of its samples unusable. {health.message}"
+    elif health.message:
+        yield Verdict.WARNING, health.message
+
+
+def judge_repeats(values: Floats, spec: Spec) -> Iterator[tuple[Verdict, str]]:
+    """Count the frames that equal the one before on every signal but the temperature.
+
+    A quiet sensor repeats some by chance, each signal by itself. One that sends faster than it
+    measures repeats all its signals together.
+    """
+    moving = [at for at, signal in enumerate(spec.signals) if signal.name != "temperature"]
+    steps = np.diff(values[:, moving], axis=0)
+    same = steps[np.isfinite(steps).all(axis=1)] == 0
+    if not moving or len(same) < 32:
+        return
+    repeats, chance = int(same.all(axis=1).sum()), float(same.mean(axis=0).prod())
+    text = f"{repeats / len(same):.0%} of its frames repeat the one before"
+    if binom.sf(repeats - 1, len(same), chance) > _BY_CHANCE:
+        yield Verdict.OK, text
+    else:
+        yield (
+            Verdict.WARNING,
+            f"{text}, and chance explains at most {chance:.0%}: it sends faster than it measures, "
+            "which delays and distorts the motion; raise its bandwidth above its rate",
+        )
 
 
 def _self_test(wiring: Wiring, host: Host) -> Iterator[tuple[Verdict, str]]:
@@ -113,7 +142,8 @@ def _gravity(spec: Spec, values: Floats) -> Floats | None:
     return whole.mean(axis=0) / STANDARD_GRAVITY if len(axes) == 3 and len(whole) else None
 
 
-def _judge_gravity(subject: str, gravity: Floats) -> Finding:
+def _judge_gravity(wiring: Wiring, gravity: Floats) -> Finding:
+    subject = f"sensor {wiring.name}"
     size, nearest = float(np.linalg.norm(gravity)), int(np.argmax(np.abs(gravity)))
     text = f"gravity {size:.3f} g"
     if size:
@@ -123,6 +153,10 @@ def _judge_gravity(subject: str, gravity: Floats) -> Finding:
         )
     if abs(size - 1) > _MOST_GRAVITY_ERROR:
         return Finding(Verdict.WARNING, subject, f"{text}; expected 1 g, so its scale may be wrong")
+    calibrated = wiring.only_temperature or any(abs(tap.scale) != 1 for tap in wiring.taps)
+    if abs(size - 1) > _GAIN_DOUBT and not calibrated:
+        text += f"; that is {size - 1:+.1%} off, by its gain or by a harmless offset"
+        return Finding(Verdict.WARNING, subject, f"{text}: `--calibrate {wiring.name}` tells which")
     return Finding(Verdict.OK, subject, text)
 
 

@@ -6,13 +6,13 @@ import pytest
 from agent.acquisition.wiring import wire
 from agent.checking import model
 from agent.checking.buses import check_buses
-from agent.checking.sensors import check_sensors, noise_floor
+from agent.checking.sensors import check_sensors, judge_repeats, noise_floor
 from agent.checking.visibility import check_visibility
 from agent.emulation.bench import Bench
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.plant import build_plant
 from drivers.buses.host import Host
-from tests.support.sensors import ADXL, SineWorld, sensor_site
+from tests.support.sensors import ADXL, WIT, SineWorld, sensor_site, still_sensor
 
 
 def lines(findings):
@@ -27,6 +27,7 @@ def test_each_sensors_trouble_is_told_and_a_sound_one_is_measured():
     sound.sensing.clock_error = 0.03
     tilted.sensing.at_rest = np.array([-1.0, 0, 0])
     noisy.sensing.noise_density *= 10
+    noisy.sensing.gain[2] = 1.12
     write = dead.write
     dead.write = lambda *call: write(*call) or setattr(dead.sensing, "test_force", (0, 0, 0))
     bench.i2c_buses["/i2c-absent"].chips.clear()
@@ -39,8 +40,33 @@ def test_each_sensors_trouble_is_told_and_a_sound_one_is_measured():
     assert "-x points up" in report
     assert "warning channel tilted: its axis x is 90° from level" in report
     assert "warning channel noisy: mean" in report
+    assert "ok      sensor sound: 0% of its frames repeat the one before" in report
+    assert "`--calibrate noisy` tells which" in report
+    assert "--calibrate tilted" not in report
     assert "FAILED  sensor dead: self test failed" in report
     assert "FAILED  sensor absent: not found. /i2c-absent at 0x6a: an I2C transfer failed" in report
+
+
+@pytest.mark.parametrize(
+    ("holds", "bandwidth", "noise", "share", "verdict"),
+    [
+        (True, 44, 120e-6, 0.56, "warning"),
+        (True, 94, 120e-6, 0.06, "warning"),
+        (True, 184, 120e-6, 0, "ok"),
+        (False, 44, 120e-6, 0.01, "ok"),
+        (False, 44, 15e-6, 0.85, "ok"),  # quieter than one count
+    ],
+)
+def test_repeated_frames_are_counted_and_told_from_those_of_a_quiet_sensor(
+    holds, bandwidth, noise, share, verdict
+):
+    with still_sensor(WIT | {"bandwidth": bandwidth}) as (driver, chip, bench):
+        chip.holds_values, chip.sensing.noise_density = holds, noise
+        driver.open(bench.host)
+        bench.sleep(3)
+        ((found, text),) = judge_repeats(driver.read().values, driver.spec)
+    assert found == verdict
+    assert int(text.partition("%")[0]) / 100 == pytest.approx(share, abs=0.1 * share + 0.02)
 
 
 def test_noise_is_found_under_a_strong_mode():
