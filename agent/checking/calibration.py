@@ -92,13 +92,14 @@ def fit_gains(rests: list[Rest]) -> Calibration:
         return sizes - 1
 
     fit = least_squares(misfit, [1.0, 1, 1, 0, 0, 0])
+    jacobian = np.asarray(fit.jac, np.float64)
     # A misfit depends on a mean as it does on the offsets, but for the sign.
-    noise = np.diag(np.linalg.norm(fit.jac[:, 3:] * errors, axis=1))
+    noise = np.diag(np.linalg.norm(jacobian[:, 3:] * errors, axis=1))
     # In a position that is askew, each pair of axes adds what either feels of the other.
     ups = (means - fit.x[3:]) / fit.x[:3]
     crossing = math.sqrt(2) * _CROSS_AXIS * ups * np.roll(ups, 1, axis=1)
-    standard_errors = np.linalg.norm(np.linalg.pinv(fit.jac) @ np.hstack([noise, crossing]), axis=1)
-    return Calibration(fit.x[:3], standard_errors[:3], fit.x[3:])
+    effects = np.linalg.pinv(jacobian) @ np.hstack([noise, crossing])
+    return Calibration(fit.x[:3], np.linalg.norm(effects[:3], axis=1), fit.x[3:])
 
 
 def _find_sensor(site: Site, name: str) -> Wiring:

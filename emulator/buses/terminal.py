@@ -5,6 +5,7 @@ import os
 import random
 import sys
 import threading
+import time
 from contextlib import suppress
 
 import serial
@@ -17,6 +18,7 @@ _READABLE = 4095  # bytes that Linux's line discipline holds
 # Bytes that a port keeps for a reader that is away. Linux stops asking a USB adapter for more once
 # 128 are free, and queues what a UART receives behind the line discipline.
 USB_ADAPTER, UART = 4096 - 128, _READABLE + 640 * 1024
+_ONE_PIECE = 1024  # bytes
 _CATCH_UP_STEP, _LONGEST_CATCH_UP = 1.0, 60.0  # s
 
 
@@ -72,9 +74,9 @@ class Terminal(_Cable):
                 heard = os.read(self._chip_end, 4096)
             agree, data = self._bauds_agree(), b""
             # A chip remembers only its last few seconds, so a long pause is gone through in steps.
-            time = max(self._pumped_at, now - _LONGEST_CATCH_UP)
-            while (time := time + _CATCH_UP_STEP) < now:
-                data += self._exchange(time, b"", agree)
+            moment = max(self._pumped_at, now - _LONGEST_CATCH_UP)
+            while (moment := moment + _CATCH_UP_STEP) < now:
+                data += self._exchange(moment, b"", agree)
             self._pumped_at = now
             self._deliver(data + self._exchange(now, heard, agree))
 
@@ -92,15 +94,25 @@ class Terminal(_Cable):
 
     def _deliver(self, data: bytes) -> None:
         """A sensor does not wait: what finds no room is lost."""
+        if not (data or self._queued):
+            return
+        unread, written = self._count_unread(), 0
+        self._queued += data[: max(self._capacity - unread - len(self._queued), 0)]
+        with suppress(BlockingIOError):
+            written = os.write(self._chip_end, self._queued[: _READABLE - unread])
+        del self._queued[:written]
+        # Linux passes a long write on in pieces, but a real port has its backlog ready at once.
+        for _ in range(100 if written > _ONE_PIECE else 0):
+            if self._count_unread() >= unread + written:
+                break
+            time.sleep(0.001)
+
+    def _count_unread(self) -> int:
         import fcntl
         import termios
 
-        if data or self._queued:
-            count = fcntl.ioctl(self._gateway_end, termios.FIONREAD, bytes(4))
-            unread = int.from_bytes(count, sys.byteorder)
-            self._queued += data[: max(self._capacity - unread - len(self._queued), 0)]
-            with suppress(BlockingIOError):
-                del self._queued[: os.write(self._chip_end, self._queued[: _READABLE - unread])]
+        count = fcntl.ioctl(self._gateway_end, termios.FIONREAD, bytes(4))
+        return int.from_bytes(count, sys.byteorder)
 
     def _plug_in(self) -> None:
         import termios  # not on every platform
