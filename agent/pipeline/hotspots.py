@@ -17,6 +17,7 @@ from estimators.state import State, nest, part, text_array
 _TICK_SECONDS, _TICK_SAMPLES = 5.0, 256  # at least, between two looks at the damage
 _REFERENCE_CYCLES = 2e6
 _CLOCK_SET_AFTER = 1.6e9  # UTC. A gateway with no battery starts long before, until it is told
+_STEP_MATCH = 0.01  # a step of the clock undoes another if their sizes agree to this share
 
 
 class HotspotFatigue:
@@ -45,13 +46,25 @@ class HotspotFatigue:
         # The counter counts samples, and earlier runs may have had another rate.
         self._earlier_seconds = np.zeros(2)
         self._stopped_seconds = 0.0
+        self._stepped_back = 0.0  # s, of a step of the clock that no earlier one explains
         self._until = math.nan  # UTC that the count has reached
 
     def follow_clock(self, utc: float) -> None:
-        """Take the time of the next sample, and count any time since the last as stopped."""
-        if _CLOCK_SET_AFTER < self._until < utc:
-            self._stopped_seconds += utc - self._until
-        self._until = utc
+        """Take the time of the next sample, and count any time since the last as stopped.
+
+        A step forward cannot be told from a stop, so a step back takes off what that added. One
+        that is larger than all stopped time is itself in doubt, and waits for one that undoes it.
+        """
+        step, known, self._until = utc - self._until, self._until > _CLOCK_SET_AFTER, utc
+        slack = _STEP_MATCH * abs(step) + _TICK_SECONDS
+        if self._stepped_back and abs(step - self._stepped_back) <= slack:
+            step, self._stepped_back = max(step - self._stepped_back, 0.0), 0.0
+        if not known:
+            return
+        if self._stopped_seconds + step >= -slack:
+            self._stopped_seconds = max(self._stopped_seconds + step, 0.0)
+        else:
+            self._stepped_back = -step
 
     def assess(self, results: Results, column: int) -> list[Alarm]:
         """Add the channel terms to the stress in `column` of `results`, in place, and count it."""
@@ -130,6 +143,7 @@ class HotspotFatigue:
             "terms": self._terms,
             "seconds": self._seconds(),
             "stopped": np.array([self._stopped_seconds, self._until]),
+            "stepped_back": np.array(self._stepped_back),
             "alarmed_at": np.array(self._settings.alarm_at if self._alarmed else np.nan),
         }
 
@@ -141,6 +155,7 @@ class HotspotFatigue:
         self._scatter.restore(part("scatter", state))
         self._earlier_seconds += state["seconds"] - self._seconds()
         self._stopped_seconds, self._until = state["stopped"].tolist()
+        self._stepped_back = float(state.get("stepped_back", 0))
         used = self._settings.initial_damage + self._corrected_damage()
         self._alarmed = used >= self._settings.alarm_at == float(state["alarmed_at"])
         notes = []

@@ -63,6 +63,7 @@ class Timekeeper:
         self.synchronised = False
         self._clocks = clocks
         self._stepped_at = 0.0  # s from row 0, of the last step
+        self._last_leap = 0.0  # s, the size of the last step of over a day
 
     def save(self) -> State:
         timeline = self.timeline
@@ -79,7 +80,11 @@ class Timekeeper:
         ahead = self.ahead = timeline.nanoseconds(now) / 1e9 - utc
         self.synchronised = self._clocks.synchronised()
         message = ""
-        if ahead < -TOLERANCE_SECONDS or (ahead > _HOPELESS_SECONDS and self.synchronised):
+        # A clock that takes back its own step is believed, whatever the kernel says of it.
+        believed = self.synchronised or abs(ahead - self._last_leap) < _DOUBTED_SECONDS
+        if ahead < -TOLERANCE_SECONDS or (ahead > _HOPELESS_SECONDS and believed):
+            if abs(ahead) > _HOPELESS_SECONDS:
+                self._last_leap = -ahead
             if ahead > 0:
                 close_second()
                 timeline.era = (timeline.era + 1) % 1000

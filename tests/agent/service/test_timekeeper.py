@@ -96,3 +96,37 @@ def test_an_unsynchronised_clock_in_1970_is_not_followed(gateway):
     set_clock(gateway, at=5, error=-EPOCH, synchronised=False)
     gateway.run(20)
     assert list(gateway.values("coverage")) == list(range(1, 21))
+
+
+def test_a_step_that_is_taken_back_is_followed_even_with_no_word_from_the_kernel(gateway):
+    def meddle():
+        gateway.utc_offset = EPOCH + YEAR * (5 < gateway.clock.now < 10)
+
+    gateway.synchronised, gateway.after_commit = False, meddle
+    gateway.run(20)
+    assert -0.7 < last_error(gateway) <= 0
+    assert gateway.pipeline.summary().fatigue["base"].stopped_seconds < 1
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("step", [YEAR, 2 * 86_400, -YEAR, -2 * 86_400])
+def test_a_wrong_step_and_its_return_leave_the_life_and_a_true_stop_as_they_were(
+    tmp_path, step, restart
+):
+    def outcome(step):
+        def meddle():
+            gateway.utc_offset = EPOCH + step * (10 < gateway.clock.now - began < 30)
+
+        with Gateway(cheap_site(tmp_path / str(step)), block=2) as gateway:
+            gateway.run(20)
+            began = gateway.clock.now = gateway.clock.now + 5 * 86_400
+            gateway.after_commit = meddle
+            for seconds in (20, 20) if restart else (40,):
+                gateway.run(seconds)
+            assert len(gateway.points("kind=clock")) == 2 * bool(step)
+            return gateway.pipeline.summary().fatigue["base"]
+
+    true, found = outcome(0), outcome(step)
+    assert found.stopped_seconds == pytest.approx(5 * 86_400, abs=10)
+    assert found.used_life == pytest.approx(true.used_life, rel=0.01)
+    assert found.remaining_life == pytest.approx(true.remaining_life, rel=0.01)
