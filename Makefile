@@ -27,7 +27,7 @@ schema: .venv/installed
 	$(BIN)/python -m agent.site.json_schema > docs/site.schema.json
 
 servers:
-	@sh tests/support/install-debian.sh mosquitto influxdb chromium
+	@sh tests/support/install-debian.sh mosquitto influxdb influxdb-client chromium
 
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv || { sh tests/support/install-debian.sh python3-venv && $(PYTHON) -m venv .venv; }

@@ -8,7 +8,7 @@ usage() {
 usage: install.sh [--root DIR] [--uninstall]
 
 Installs the checkout that this script is in, or upgrades to it. Site files and state are never
-touched, and a failure leaves the installed version running.
+touched. A failure leaves the installed version running, or goes back to it.
 
   --uninstall  Stop the services and remove the program. Site files, state and users stay.
   --root DIR   Work under DIR and leave this machine's users, services and devices alone.
@@ -28,6 +28,22 @@ live() {
 # The same, for a command that needs systemd to be running, which it is not in an image build.
 booted() {
     [ ! -d /run/systemd/system ] || live "$@"
+}
+
+# SYSTEMCTL names a stand-in, for trials under --root.
+services() {
+    if [ -n "${SYSTEMCTL:-}" ]; then "$SYSTEMCTL" "$@"; else booted systemctl "$@"; fi
+}
+
+units_that_are() {
+    services list-units --plain --no-legend --state="$1" 'structwatch@*.service' \
+        structwatch-bridge.service | cut -d' ' -f1
+}
+
+as_agent() {
+    set -- env NUMBA_CACHE_DIR="$cache" "$@"
+    if [ -z "$root" ]; then set -- runuser -u structwatch -- "$@"; fi
+    (cd / && "$@")
 }
 
 # Each file of deploy/ that is copied as it is, and where to.
@@ -70,17 +86,55 @@ build_release() {
     "$release/bin/python" -m pip install --quiet --disable-pip-version-check \
         --constraint "$deploy/../constraints.txt" "${deploy%/*}[spi]"
     echo "Compiling the kernels, which takes some minutes."
-    if [ -z "$root" ]; then set -- runuser -u structwatch --; else set --; fi
-    (cd / && "$@" env NUMBA_CACHE_DIR="$cache" "$release/bin/python" - <"$deploy/precompile.py")
+    as_agent "$release/bin/python" - <"$deploy/precompile.py"
     sync -f "$release" # or a power cut could leave the link pointing at empty files
+}
+
+# Only what runs now has to run afterwards, so a fault that is already there blocks no upgrade.
+try_release() {
+    running=$(units_that_are active)
+    for name in $(echo "$running" | sed -n 's/^structwatch@\(.*\)\.service$/\1/p'); do
+        as_agent "$release/bin/python" -c "$trial" "$sites/$name.yaml" ||
+            fail "the new version cannot use $sites/$name.yaml; nothing was changed"
+        as_agent "$release/bin/structwatch" backup "$sites/$name.yaml" \
+            --out "$root/var/lib/structwatch/$name.before-upgrade" ||
+            fail "the state of $name could not be backed up; nothing was changed"
+    done
+}
+
+point_at() {
+    ln -sfn "$1" "$opt/next"
+    mv -T "$opt/next" "$opt/current"
+}
+
+# Succeeds if all that ran before is ready again, and the same processes still run a little later.
+restart_and_watch() {
+    [ -n "$running" ] || return 0
+    services restart $running || return
+    started=$(services show --property=InvocationID $running)
+    sleep "$watch_seconds"
+    for unit in $running; do services is-active --quiet "$unit" || return; done
+    [ "$(services show --property=InvocationID $running)" = "$started" ]
+}
+
+roll_back() {
+    [ -n "$previous" ] || fail "a service does not start, and there is no version to go back to"
+    point_at "$previous"
+    system_files | while read -r file place; do
+        [ ! -e "$release/before/$file" ] || install -m 644 "$release/before/$file" "$root$place"
+    done
+    services daemon-reload
+    services restart $running || fail "neither version starts; see journalctl -u 'structwatch*'"
+    rm -rf "$release"
+    fail "the new version did not start, so the one before runs again; see journalctl -u 'structwatch*'"
 }
 
 switch_to_release() {
     previous=$(readlink "$opt/current" || true)
     trap - EXIT
-    ln -sfn "releases/${release##*/}" "$opt/next"
-    mv -T "$opt/next" "$opt/current"
+    point_at "releases/${release##*/}"
     system_files | while read -r file place; do
+        [ ! -e "$root$place" ] || install -D -m 644 "$root$place" "$release/before/$file"
         install -D -m 644 "$deploy/$file" "$root$place"
     done
     install -d "$root/etc/modules-load.d" "$root/usr/local/bin"
@@ -94,8 +148,10 @@ END
     booted modprobe -q i2c-dev || true
     booted udevadm control --reload
     booted udevadm trigger --action=add -s i2c-dev -s spidev -s iio
-    booted systemctl daemon-reload
-    booted systemctl try-restart 'structwatch@*.service' structwatch-bridge.service
+    services daemon-reload
+    restart_and_watch || roll_back
+    # One that was failing is given the new version too, but has no say.
+    for unit in $(units_that_are activating); do services restart --no-block "$unit"; done
     # The release before is kept, to go back to.
     for old in "$opt"/releases/*; do
         [ "$old" = "$release" ] || [ "$old" = "$opt/$previous" ] || rm -rf "$old"
@@ -133,6 +189,8 @@ done
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo"
 deploy=$(dirname "$(realpath "$0")")
 opt=$root/opt/structwatch cache=$root/var/cache/structwatch sites=$root/etc/structwatch/sites
+watch_seconds=30
+trial='import sys; from agent.api import Pipeline, load_site; Pipeline(load_site(sys.argv[1]))'
 
 if [ "$action" = uninstall ]; then
     uninstall
@@ -140,5 +198,6 @@ else
     check_machine
     make_users_and_folders
     build_release
+    try_release
     switch_to_release
 fi

@@ -4,11 +4,12 @@ import logging
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from agent.bridge.influx import InfluxWriter, LinesRefusedError, UnavailableError
+from agent.bridge.notifying.watch import Watch
 from agent.bridge.rejects import Rejects
 from agent.bridge.screening import screen
 from agent.bridge.settings import BridgeSettings
@@ -44,8 +45,9 @@ class _Part(NamedTuple):
 class Bridge:
     """Moves batches from a link to InfluxDB.
 
-    It keeps nothing durable: a gateway sends again whatever gets no receipt. The search for a line
-    that InfluxDB refuses takes turns with new messages, so it holds none of them up.
+    It keeps no points: a gateway sends again whatever gets no receipt. The search for a line that
+    InfluxDB refuses takes turns with new messages, so it holds none of them up. A `watch` reads
+    each message as it arrives, so that an alarm is told even while the database is down.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Bridge:
         writer: InfluxWriter,
         rejects: Rejects,
         clock: Callable[[], float] = time.monotonic,
+        watch: Watch | None = None,
     ) -> None:
         self.stored = 0  # points, repeats included
         self.turned_away = 0  # messages
@@ -61,6 +64,7 @@ class Bridge:
         self._writer = writer
         self._rejects = rejects
         self._clock = clock
+        self._watch = watch
         self._held: set[Message] = set()  # until the receipt, so a resend takes no more room
         self._held_bytes: Counter[str] = Counter()  # by topic
         self._fresh: deque[_Part] = deque()
@@ -87,8 +91,13 @@ class Bridge:
         self._write(self._suspect, 1)
         if self._link.ready:
             self._send_receipts()
+        if self._watch:
+            self._watch.look(self._link.ready, self.problem)
 
     def _admit(self, message: Message) -> None:
+        lines, bad = screen(message.payload, site_of(message.topic))
+        if self._watch:
+            self._watch.read(message.topic, lines)
         if message in self._held:
             return
         held = self._held_bytes
@@ -96,7 +105,6 @@ class Bridge:
             self.turned_away += 1
             self._overflow.report("the bridge is full; gateways keep their points and try again")
             return
-        lines, bad = screen(message.payload, site_of(message.topic))
         if bad:
             self._rejects.add(message.topic, bad)
         size = len(message.payload) + len(message.label or "") + _MESSAGE_OVERHEAD_BYTES
@@ -167,17 +175,21 @@ class Bridge:
 def run_bridge(settings: BridgeSettings, stopped: Callable[[], bool]) -> None:
     """Run a bridge until `stopped`."""
     rejects, notifier = Rejects(settings.rejected_file), Notifier()
-    with (
-        closing(Link(settings.mqtt, settings.topics)) as link,
-        closing(InfluxWriter(settings.influxdb)) as writer,
-    ):
-        bridge = Bridge(link, writer, rejects)
+    with ExitStack() as stack:
+        link = stack.enter_context(closing(Link(settings.mqtt, settings.topics)))
+        writer = stack.enter_context(closing(InfluxWriter(settings.influxdb)))
+        watch = None
+        if settings.notify:
+            watch = stack.enter_context(Watch(settings.notify, settings.queue_file))
+        if not (settings.notify and settings.notify.targets):
+            log.info("the bridge file has no 'notify.targets': the bridge tells nobody of alarms")
+        bridge = Bridge(link, writer, rejects, watch=watch)
         log.info("writing %s to InfluxDB at %s", ", ".join(settings.topics), settings.influxdb.url)
         notifier.ready()
         while not stopped():
             bridge.step(_POLL_SECONDS)
             notifier.progress()
-            notifier.status(bridge.problem or "healthy")
+            notifier.status(bridge.problem or (watch and watch.problem) or "healthy")
         notifier.stopping()
     log.info(
         "stopped: %d points written, %d rejected, %d messages turned away",

@@ -2,14 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from agent.delivery.protocol import ALL_DATA
 from agent.settings.secret import Secret
-from agent.settings.section import RelativePath, Section, SettingError
+from agent.settings.section import Positive, RelativePath, Section, SettingError
 from agent.site.publish import Mqtt, Text
 
 _FILTER = re.compile(r"(\$share/[^/+#]+/)?structwatch(/(\+|[^/+#\x00-\x1f]+)){1,2}/data")
@@ -26,6 +26,7 @@ class Influx(Section):
     bucket: Text | None = None
     org: Text | None = None
     token: Secret | None = None
+    evidence: Text | None = None  # the retention policy or bucket that does not expire
 
     @field_validator("url")
     @classmethod
@@ -66,6 +67,23 @@ def _check_filter(topic: str) -> str:
 _Filter = Annotated[str, AfterValidator(_check_filter)]
 
 
+class Target(Section):
+    """Where notifications go."""
+
+    url: Secret  # in Apprise's form
+    level: Literal["info", "warning", "critical"] = "info"  # the least that it is sent
+
+
+class Notify(Section):
+    """Who is told of alarms and of silence."""
+
+    targets: list[Target] = []
+    per_hour: Positive = 12.0  # messages to one target, critical ones apart
+    silence_minutes: Positive = 10.0
+    watchdog: Secret | None = None  # a URL that is fetched each minute while all is well
+    queue_file: RelativePath | None = None
+
+
 class BridgeSettings(Section):
     """A validated bridge file."""
 
@@ -73,3 +91,10 @@ class BridgeSettings(Section):
     topics: Annotated[list[_Filter], Field(min_length=1)] = list(ALL_DATA)
     influxdb: Influx
     rejected_file: Annotated[RelativePath, Field(validate_default=True)] = Path("rejected.txt")
+    notify: Notify | None = None
+
+    @property
+    def queue_file(self) -> Path:
+        """By default beside `rejected_file`, which is in a folder that the bridge may write."""
+        stated = self.notify.queue_file if self.notify else None
+        return stated or self.rejected_file.with_name("notifications.sqlite")

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 from agent.acquisition.acquisition import StandIn
 from agent.acquisition.wiring import data_sheet_noise, wire
+from agent.checking.broker import check_broker
 from agent.checking.buses import check_buses
 from agent.checking.findings import Finding, Verdict
 from agent.checking.model import check_estimator, check_modes
@@ -33,3 +34,4 @@ def check_site(site: Site, bench: StandIn | None, seconds: float) -> Iterator[Fi
     yield from check_modes(site, wirings, [mode.frequency for mode in pipeline.summary().modes])
     yield from check_visibility(build_plant(site, [None] * len(site.channels)))
     yield from check_estimator(site, pipeline)
+    yield from check_broker(site)

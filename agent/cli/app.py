@@ -7,21 +7,26 @@ Each command lives in the module of its name and imports its heavy parts when ca
 import io
 import logging
 import sys
+from typing import Annotated
 
 import typer
 
+from agent.cli.backup import backup, restore
 from agent.cli.bridge import bridge
 from agent.cli.check import check
 from agent.cli.damage import acknowledge, baseline
 from agent.cli.demo import demo
 from agent.cli.emulate import emulate
+from agent.cli.export import export
 from agent.cli.identify import identify
 from agent.cli.init import init
 from agent.cli.inspect import inspect
+from agent.cli.notify import notify
 from agent.cli.record import record
 from agent.cli.replay import replay
 from agent.cli.run import run
 from agent.cli.status import status
+from agent.cli.tell import tell
 from agent.errors import CommandError
 
 app = typer.Typer(
@@ -42,7 +47,29 @@ app.command()(run)
 app.command()(status)
 app.command()(acknowledge)
 app.command()(baseline)
+app.command()(backup)
+app.command()(restore)
 app.command()(bridge)
+app.command()(notify)
+app.command()(export)
+app.command()(tell)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from agent.operations.version import version
+
+        print(f"structwatch {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def run_app() -> None:

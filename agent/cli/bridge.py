@@ -1,18 +1,10 @@
 """`structwatch bridge`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
+from agent.cli.options import BridgeFile
 from agent.cli.signals import watch_for_stop
 
 
-def bridge(
-    file: Annotated[
-        Path, typer.Argument(metavar="BRIDGE_YAML", help="Names the broker and the database.")
-    ],
-) -> None:
+def bridge(file: BridgeFile) -> None:
     """Write what gateways publish over MQTT to InfluxDB, and send them receipts."""
     stopped = watch_for_stop()
     from agent.bridge.bridge import run_bridge

@@ -22,7 +22,7 @@ def check(
         typer.Option(metavar="SENSOR", help="Only find this sensor's gains, while you turn it."),
     ] = None,
 ) -> None:
-    """Test a site file, its sensors and this machine, before monitoring."""
+    """Test a site file, its sensors, this machine and the broker, before monitoring."""
     if not 1 <= seconds <= 50:
         raise InputError(f"--seconds: found {seconds:g}; expected 1 to 50")
     if calibrate is not None:
@@ -31,8 +31,10 @@ def check(
     from agent.checking.checks import check_site
     from agent.checking.findings import Verdict
     from agent.emulation.choice import choose_bench
+    from agent.settings.environment import load_environment
     from agent.site.schema import load_site
 
+    load_environment(file)
     site = load_site(file)
     verdicts = []
     for finding in check_site(site, choose_bench(site, emulate, scenario), seconds):

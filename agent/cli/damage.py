@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from agent.cli.asking import By, Why, Yes, check_words, confirm_baseline, own_name
 from agent.errors import CommandError, InputError
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
@@ -13,26 +14,27 @@ SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")
 _WAIT_SECONDS = 15.0
 
 
-def acknowledge(file: SiteFile) -> None:
+def acknowledge(file: SiteFile, why: Why = None, by: By = None) -> None:
     """Mark the latched damage alarms as seen. They stay listed; a further loss alarms anew.
 
     This also ends the report of a saved state that could not be restored.
     """
-    _ask(file, "acknowledge", "The damage alarms are acknowledged.")
+    _ask(file, "acknowledge", why, by, sure=True)
 
 
-def baseline(file: SiteFile) -> None:
+def baseline(file: SiteFile, why: Why = None, by: By = None, yes: Yes = False) -> None:
     """After a repair: clear the damage alarms, and learn the structure anew as it now is."""
-    _ask(file, "baseline", "The damage alarms are cleared, and a new baseline is being learnt.")
+    _ask(file, "baseline", why, by, sure=yes)
 
 
-def _ask(file: Path, name: str, done: str) -> None:
-    from agent.operations.requests import Request
+def _ask(file: Path, name: str, why: str | None, by: str | None, sure: bool) -> None:
+    check_words(why=why, by=by)
+    from agent.operations.requests import Request, leave_request
     from agent.operations.status import Report, ask
     from agent.site.schema import load_site
     from agent.store.store import last_report, store_path
 
-    site = load_site(file)
+    site, done = load_site(file), Request(name).outcome
     store = store_path(site)
     running = report = ask(store)
     if running is None and (saved := last_report(store)):
@@ -49,9 +51,12 @@ def _ask(file: Path, name: str, done: str) -> None:
         print(
             "The agent runs on emulated sensors, so the real structure's alarms stay as they are."
         )
+    if not sure:
+        facts = report.facts if report else []
+        confirm_baseline(site.site, [text for heading, text in facts if heading == "damage"])
     request = Request(name).path(site, emulated)
     try:
-        request.touch()
+        leave_request(request, by or own_name(), why or "")
     except OSError as error:
         raise CommandError(f"{request}: {error.strerror}; run this as the agent's user") from error
     deadline = time.monotonic() + _WAIT_SECONDS

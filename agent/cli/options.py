@@ -10,6 +10,9 @@ from agent.errors import InputError
 _MAX_SECONDS = 1e10
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+BridgeFile = Annotated[
+    Path, typer.Argument(metavar="BRIDGE_YAML", help="Names the broker and the database.")
+]
 Emulate = Annotated[
     bool, typer.Option("--emulate", help="Put emulated chips behind the site's drivers.")
 ]

@@ -21,15 +21,17 @@ def run(
     check_seconds(seconds)
     from agent.emulation.choice import choose_bench, watch_for_bench
     from agent.operations.logs import log_as_service
+    from agent.operations.site_files import load_site_to_run
     from agent.service.service import run_service
-    from agent.site.schema import load_site
 
     log_as_service()
-    site = load_site(file)
-    if (bench := choose_bench(site, emulate, scenario)) is None:
-        bench_has_come = watch_for_bench(site)
-        run_service(site, None, seconds, lambda: stopped() or bench_has_come())
-        if stopped() or not bench_has_come():
-            return
-        bench = choose_bench(site, emulate, scenario)
-    run_service(site, bench, seconds, stopped)
+    site, fault = load_site_to_run(file)
+    bench_has_come = watch_for_bench(site)
+    again = True
+    while again:
+        if bench := choose_bench(site, emulate, scenario):
+            again = run_service(site, bench, seconds, stopped, fault)
+        else:
+            again = run_service(site, None, seconds, lambda: stopped() or bench_has_come(), fault)
+            again = again or bench_has_come()
+        again = again and not stopped()

@@ -6,10 +6,19 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-from agent.delivery.link import Connected, Link
-from agent.delivery.protocol import data_topic, encode_status, receipt_topic, status_topic
+from agent.delivery.commands import CommandDesk
+from agent.delivery.link import Connected, Link, Message
+from agent.delivery.protocol import (
+    command_topic,
+    data_topic,
+    decode_receipt,
+    encode_status,
+    receipt_topic,
+    status_topic,
+)
 from agent.delivery.sender import Sender
 from agent.delivery.trouble import Trouble
+from agent.delivery.twins import TwinWatch
 from agent.site.publish import Publish
 from agent.store.batches import Priority
 from agent.store.store import Store
@@ -35,11 +44,15 @@ class Courier:
         self._clock = clock
         topic = data_topic(site, publish.group)
         self._status_topic = status_topic(topic)
-        self._link = Link(publish.mqtt, [receipt_topic(topic)], self._status_topic, clock)
+        self._command_topic = command_topic(topic)
+        self.desk = CommandDesk() if publish.commands else None
+        topics = [receipt_topic(topic), *[self._command_topic] * publish.commands]
+        self._link = Link(publish.mqtt, topics, self._status_topic, clock, patient=True)
         self._stored, self._unstored = (
-            Sender(outbox, self._link, topic, publish.release == "puback", clock)
+            Sender(outbox, self._link, topic, publish.release == "puback", clock, publish.metered)
             for outbox in (store.outbox, store.pending)
         )
+        self.twin = TwinWatch((self._stored.prefix, self._unstored.prefix), clock)
         self._status, self._status_at = b"", -math.inf
         self._trouble = Trouble(clock)
         self._closing = threading.Event()
@@ -63,8 +76,15 @@ class Courier:
     def step(self, timeout: float) -> None:
         """Take in what arrives within `timeout` seconds, then send what is due."""
         events = self._link.poll(timeout)
-        if Connected() in events:
-            self._status = b""
+        for event in events:
+            if isinstance(event, Connected):
+                self._status = b""
+                if self.desk:
+                    self.desk.renew(keep_last=False)
+            elif isinstance(event, Message) and event.topic != self._command_topic:
+                self.twin.note(decode_receipt(event.payload))
+            elif isinstance(event, Message) and self.desk:
+                self.desk.receive(event.payload)
         self._stored.receive(events)
         self._unstored.receive(events)
         if self._link.ready:
@@ -81,10 +101,14 @@ class Courier:
         self._link.close()
 
     def _publish_status(self) -> None:
-        status = encode_status(self.healthy)
-        if status != self._status or self._clock() >= self._status_at + _STATUS_SECONDS:
+        if due := self._clock() >= self._status_at + _STATUS_SECONDS:
+            self._status_at = self._clock()
+            if self.desk:
+                self.desk.renew(keep_last=True)
+        status = encode_status(self.healthy, **(self.desk.status() if self.desk else {}))
+        if due or status != self._status:
             self._link.publish(self._status_topic, status, retain=True)
-            self._status, self._status_at = status, self._clock()
+            self._status = status
 
     def _work(self) -> None:
         while not self._closing.is_set():

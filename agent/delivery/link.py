@@ -9,8 +9,10 @@ import logging
 import random
 import secrets
 import socket
+import ssl
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,13 +25,17 @@ from paho.mqtt.reasoncodes import ReasonCode
 from agent.delivery.access import check_access, explain, read_password, tls_context
 from agent.delivery.protocol import OFFLINE
 from agent.delivery.trouble import Trouble
+from agent.errors import InputError
 from agent.site.publish import Mqtt
 
 _KEEPALIVE_SECONDS = 60
 _FIRST_RETRY_SECONDS = 0.5
 _LAST_RETRY_SECONDS = 5.0
+_REFUSED_RETRY_SECONDS = 300.0  # each refusal costs a handshake, and needs a person to mend it
+_MAX_IN_FLIGHT = 20
 _MAX_EVENTS = 200  # in one poll, and under way from the broker
 _MAX_UNACKNOWLEDGED = 10_000
+_PASSING = ("Server unavailable", "Server busy", "Server shutting down")
 _WITH_WILL = ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message")
 
 log = logging.getLogger(__name__)
@@ -61,9 +67,14 @@ class Message:
 Event = Connected | Acknowledged | Message
 
 
-class Link:
-    """MQTT 5 at QoS 1, for one thread only. Raises InputError if its secrets cannot be read.
+class _LowerLimitError(Exception):
+    """The broker takes fewer messages at once. paho can be told so only before it connects."""
 
+
+class Link:
+    """MQTT 5 at QoS 1, for one thread only.
+
+    Raises InputError if its secrets cannot be read; if `patient`, it reports that and tries again.
     However a connection ends, the broker then retains `OFFLINE` on the topic `will`.
     """
 
@@ -73,8 +84,11 @@ class Link:
         subscriptions: Sequence[str],
         will: str | None = None,
         clock: Callable[[], float] = time.monotonic,
+        patient: bool = False,
     ) -> None:
-        check_access(broker)
+        with suppress(*[InputError] * patient):
+            check_access(broker)
+        self.refused = False  # whether the last failure was more than the broker being out of reach
         self.ready = False
         self.trouble = Trouble(clock)
         self._broker = broker
@@ -82,7 +96,8 @@ class Link:
         self._name = f"the broker at {broker.host}:{self._port}"
         # Random, so that nobody can evict this client. The same for each connection, so that the
         # will of a dead one is settled before the next begins.
-        self._id = f"structwatch{secrets.token_hex(6)}"
+        self._id = broker.client_id or f"structwatch{secrets.token_hex(6)}"
+        self._in_flight = _MAX_IN_FLIGHT
         self._subscriptions = subscriptions
         self._will = will
         self._clock = clock
@@ -101,13 +116,17 @@ class Link:
                 time.sleep(timeout)
             else:
                 self._exchange(self._client, timeout)
+        except _LowerLimitError:
+            self.close()
         except Exception as error:  # noqa: BLE001 - paho raises all sorts on a bad packet
             reason = explain(self._broker, error, self._answered)
             self.trouble.report(f"no connection to {self._name}: {reason}")
+            longest = self._judge(error)
             self.close()
+            self._retry_seconds = min(self._retry_seconds, longest)
             # Spread out, so that a fleet does not come back in one instant.
             self._retry_at = self._clock() + self._retry_seconds * random.uniform(0.5, 1)
-            self._retry_seconds = min(2 * self._retry_seconds, _LAST_RETRY_SECONDS)
+            self._retry_seconds = min(2 * self._retry_seconds, longest)
         events, self._events = self._events, []
         return events
 
@@ -129,10 +148,24 @@ class Link:
         if client is not None:
             client.disconnect(_WITH_WILL if self._will else None)
 
+    def _judge(self, error: Exception) -> float:
+        """Set `refused`, and return the longest pause, in s, that this failure calls for."""
+        if self.ready or any(passing in self._refusal for passing in _PASSING):
+            self.refused = False
+            return _LAST_RETRY_SECONDS
+        hung_up = isinstance(error, ssl.SSLError | ConnectionError)
+        self.refused = hung_up and not isinstance(error, ConnectionRefusedError)
+        # A hang-up before any handshake is cheap, and may come from a proxy whose broker is away.
+        shook_hands = self._answered or (self._broker.tls and self._client is not None)
+        alerted = isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError)
+        costly = self.refused and (shook_hands or alerted)
+        return _REFUSED_RETRY_SECONDS if costly else _LAST_RETRY_SECONDS
+
     def _connect(self) -> Client:
         self._answered, self._refusal = False, ""
         client = Client(CallbackAPIVersion.VERSION2, self._id, protocol=MQTTProtocolVersion.MQTTv5)
         client.max_queued_messages_set(_MAX_UNACKNOWLEDGED)
+        client.max_inflight_messages_set(self._in_flight)
         # Read each time, so that a renewed certificate or password needs no restart.
         if self._broker.tls:
             client.tls_set_context(tls_context(self._broker.tls))
@@ -162,10 +195,13 @@ class Link:
                 raise ConnectionError(self._refusal or error_string(status).rstrip("."))
 
     def _on_connect(
-        self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _properties: Any
+        self, client: Client, _data: Any, _flags: Any, code: ReasonCode, properties: Any
     ) -> None:
         self._answered = True
         if not code.is_failure:
+            if (limit := getattr(properties, "ReceiveMaximum", self._in_flight)) < self._in_flight:
+                self._in_flight = limit
+                raise _LowerLimitError
             client.subscribe([(topic, 1) for topic in self._subscriptions])
             return
         self._refusal = f"it answered '{code}'"

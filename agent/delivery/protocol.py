@@ -28,9 +28,16 @@ def status_topic(data: str) -> str:
     return f"{data.rpartition('/')[0]}/status"
 
 
-def encode_status(healthy: bool) -> bytes:
+def command_topic(data: str) -> str:
+    """Return the topic for commands to the gateway whose batches come on the topic `data`."""
+    return f"{data.rpartition('/')[0]}/command"
+
+
+def encode_status(healthy: bool, **more: object) -> bytes:
     """Word the status of a gateway that is connected."""
-    return json.dumps({"status": "online", "healthy": healthy}, separators=(",", ":")).encode()
+    return json.dumps(
+        {"status": "online", "healthy": healthy} | more, separators=(",", ":")
+    ).encode()
 
 
 def encode_receipt(rejected: Mapping[str, int]) -> bytes:

@@ -15,6 +15,7 @@ WINDOW = 8  # messages under way
 BACKLOG_WINDOW = 4  # so that 200 gateways fit in Mosquitto's queue of 1000 for the bridge
 LIVE_BATCHES = 16  # the newest so many count as live
 RESEND_SECONDS = 5.0
+METERED_PROBE_SECONDS = 600.0  # between repeats of an old batch, unless it is an alarm
 _NO_END = 2**63 - 1
 
 
@@ -34,6 +35,7 @@ class Sender:
         topic: str,
         on_puback: bool,
         clock: Callable[[], float],
+        metered: bool = False,
     ) -> None:
         self.silence, self.refusals = Trouble(clock), Trouble(clock)
         self._outbox = outbox
@@ -41,10 +43,11 @@ class Sender:
         self._topic = topic
         self._on_puback = on_puback
         self._clock = clock
+        self._probe_seconds = METERED_PROBE_SECONDS if metered else RESEND_SECONDS
         # Receipts meant for another run or another gateway must release nothing here.
-        self._prefix = secrets.token_hex(6)
-        self._label = re.compile(rf"{self._prefix}-([0-3])-([0-9]{{1,18}})-([0-9]{{1,18}})")
-        self._released_at = self._probe_at = -math.inf
+        self.prefix = secrets.token_hex(6)
+        self._label = re.compile(rf"{self.prefix}-([0-3])-([0-9]{{1,18}})-([0-9]{{1,18}})")
+        self._released_at = self._probed_at = -math.inf
         self._start_over()
 
     def receive(self, events: Iterable[Event]) -> None:
@@ -116,8 +119,9 @@ class Sender:
                 return
 
     def _send_backlog(self, priority: Priority) -> None:
+        pause = RESEND_SECONDS if priority == Priority.ALARM else self._probe_seconds
         while len(self._deadlines) < BACKLOG_WINDOW:
-            if not self._flowing and self._clock() < self._probe_at:
+            if not self._flowing and self._clock() < self._probed_at + pause:
                 return
             spans = sorted(span for span in self._deadlines if span.priority == priority)
             gaps = zip(
@@ -128,14 +132,14 @@ class Sender:
             size = MAX_BATCH_BYTES if self._flowing else 0
             if not any(self._send(priority, after, before, size) for after, before in gaps):
                 return
-            self._probe_at = self._clock() + RESEND_SECONDS
+            self._probed_at = self._clock()
 
     def _send(self, priority: int, after: int, before: int, size: int = MAX_BATCH_BYTES) -> bool:
         found = self._outbox.peek(priority, after, before, size)
         if found is None:
             return False
         span, payload = found
-        label = "-".join([self._prefix, *(str(int(number)) for number in span)])
+        label = "-".join([self.prefix, *(str(int(number)) for number in span)])
         self._unacknowledged[self._link.publish(self._topic, payload, label)] = span
         self._deadlines[span] = math.inf
         self._newest_sent[priority] = max(self._newest_sent[priority], span.last)

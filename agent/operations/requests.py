@@ -1,4 +1,4 @@
-"""Requests to a site's agent. Each is an empty file, so it also reaches an agent started later."""
+"""Requests to a site's agent. Each is a file, so it also reaches an agent started later."""
 
 from contextlib import suppress
 from enum import Enum
@@ -14,6 +14,12 @@ class Request(Enum):
     ACKNOWLEDGE = "acknowledge"
     BASELINE = "baseline"
 
+    @property
+    def outcome(self) -> str:
+        if self is Request.ACKNOWLEDGE:
+            return "The damage alarms are acknowledged."
+        return "The damage alarms are cleared, and a new baseline is being learnt."
+
     def path(self, site: Site, emulated: bool = False) -> Path:
         return site.state_dir / f"{site.site}.{self.value}{'.emulated' * emulated}.request"
 
@@ -24,6 +30,19 @@ class RequestFile(NamedTuple):
     request: Request
     path: Path
     stamp: int  # ns, the file's time, which tells this request from the next of its kind
+    by: str = ""
+    why: str = ""
+
+
+def leave_request(path: Path, by: str, why: str) -> None:
+    """Raises OSError."""
+    lines = [" ".join(text.split()) for text in (by, why)]
+    draft = path.with_name(f"{path.name}.part")
+    draft.touch()
+    with suppress(OSError):  # on a full disk an empty request still works
+        draft.write_text("\n".join(lines), "utf-8", errors="replace")
+    draft.chmod(0o644)  # the agent must be able to read what root has left
+    draft.replace(path)
 
 
 def waiting_requests(site: Site, emulated: bool) -> list[RequestFile]:
@@ -32,5 +51,9 @@ def waiting_requests(site: Site, emulated: bool) -> list[RequestFile]:
     for request in Request:
         path = request.path(site, emulated)
         with suppress(FileNotFoundError):
-            waiting.append(RequestFile(request, path, path.stat().st_mtime_ns))
+            stamp, text = path.stat().st_mtime_ns, ""
+            with suppress(PermissionError):
+                text = path.read_text("utf-8", errors="replace")
+            by, _, why = text.partition("\n")
+            waiting.append(RequestFile(request, path, stamp, by, why))
     return waiting

@@ -15,7 +15,11 @@ _MEANING = {"name", "dof", "load", "quantity", "gauge", "noise"}
 
 def header(site: Site) -> bytes:
     """Return a record's first two lines."""
-    names = ",".join(quote(channel.name, safe="") for channel in site.channels)
+    return header_of([channel.name for channel in site.channels])
+
+
+def header_of(channels: Sequence[str]) -> bytes:
+    names = ",".join(quote(name, safe="") for name in channels)
     return _MARK + f"\ntime,{names}\n".encode()
 
 

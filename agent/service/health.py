@@ -1,14 +1,18 @@
 """Judges whether the service is doing its job, for `health`, `status` and systemd alike."""
 
+import hashlib
+import socket
 from collections import deque
 from typing import NamedTuple
 
 from agent.acquisition.health import SensorHealth
 from agent.delivery.trouble import Trouble
 from agent.operations.status import Report
+from agent.operations.version import version
 from agent.pipeline.results import Summary
 from agent.service.lines import Value
 from agent.service.parts import Parts
+from agent.service.raw import ring_bytes
 from agent.service.timekeeper import Timekeeper
 from agent.service.unrestored import UnrestoredStates
 from agent.store.batches import Priority
@@ -39,6 +43,12 @@ class Health:
         self._unrestored = unrestored
         self._seconds = self._lag = 0.0
         self._trouble = Trouble(parts.clocks.monotonic)
+        settings = parts.site.model_dump_json(exclude_defaults=True).encode()
+        self._identity = {
+            "version": version(),
+            "host": socket.gethostname(),
+            "site_file": hashlib.sha256(settings).hexdigest()[:8],
+        }
         self._masked: list[str] = []
         self._last_masking: tuple[int, dict[str, int]] = 0, {}
         self._history = deque([self._count(parts.store.opening_totals, 0)])
@@ -61,6 +71,8 @@ class Health:
             "points were rejected in the last 10 minutes; see the bridge's log": (
                 now.rejected > before.rejected
             ),
+            "another gateway publishes under this site's name": self.has_twin,
+            f"nothing is published, and points wait: {parts.publish_fault}": parts.publish_fault,
         }
         own = [f"channel '{name}' is masked" for name in self._masked]
         own += [text for text, present in faults.items() if present]
@@ -82,6 +94,10 @@ class Health:
         ]
         self.problems = [*filter(None, others), *own]
 
+    @property
+    def has_twin(self) -> bool:
+        return bool(self._parts.twin and self._parts.twin.present)
+
     def note_masking(self, summary: Summary) -> None:
         """Find the channels that were masked for most of the time since the last summary."""
         samples, masked = self._last_masking
@@ -96,6 +112,8 @@ class Health:
         """Return what the service adds to the agent's `health` point."""
         outbox = self._parts.store.outbox
         return {
+            **self._identity,
+            "free_disk": int(self._parts.store.free_bytes),
             "problems": len(self.problems),
             "problem": "; ".join(self.problems),
             "lag": float(self._lag),
@@ -112,9 +130,11 @@ class Health:
         """Return what `structwatch status` shows."""
         parts, rate = self._parts, self._parts.site.sample_rate
         totals = parts.store.outbox.totals
+        ring = ring_bytes(parts.site)
         source = ", on emulated sensors" if parts.emulated else ""
         facts = [
             ("running", f"{self._seconds:.0f} s at {rate:g} Hz{source}"),
+            ("version", f"{self._identity['version']} on {self._identity['host']}"),
             ("estimator", f"{summary.estimator}, {self._lag:.1f} s behind the sensors"),
             ("clock", "synchronised" if self._keeper.synchronised else "not synchronised"),
             *(("sensor", _describe(sensor)) for sensor in parts.acquisition.health()),
@@ -122,6 +142,11 @@ class Health:
                 "outbox",
                 f"{totals.waiting} points wait, {totals.dropped} dropped, "
                 f"{totals.rejected} rejected",
+            ),
+            (
+                "disk",
+                f"{parts.store.free_bytes / 1e6:.0f} MB free; raw samples are "
+                + (f"kept up to {ring / 1e6:g} MB" if ring else "not kept"),
             ),
             *(("fatigue", f"{name}: damage {t.damage:.4g}") for name, t in summary.fatigue.items()),
             *(

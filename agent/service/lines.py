@@ -1,10 +1,11 @@
 """InfluxDB's line protocol, without the forms that servers refuse or misread."""
 
+import base64
 import math
 import re
 from collections.abc import Mapping
 
-Value = float | int | bool | str
+Value = float | int | bool | str | bytes  # bytes become text in base64, which is never cut
 
 _MAX_TEXT = 1000
 # No escape for these means the same to every server, and a line break would cut a batch wrongly.
@@ -42,6 +43,8 @@ def _value(value: Value | None) -> str | None:
         case str():
             text = _UNSAFE.sub("_", value[:_MAX_TEXT]).replace('"', r"\"")
             return f'"{text}"'
+        case bytes():
+            return f'"{base64.b64encode(value).decode()}"'
         case float() if math.isfinite(value):
             return f"{value:.9g}"
     return None

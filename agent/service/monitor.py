@@ -13,10 +13,14 @@ HUNG_SECONDS = 300.0  # a thread that has made no step for this long starves the
 _READ_SECONDS = 0.2
 
 
-def monitor(parts: Parts, seconds: float | None, stopped: Callable[[], bool]) -> None:
-    """Process `seconds` of samples, or all until `stopped`, and finish the pipeline."""
+def monitor(parts: Parts, seconds: float | None, stopped: Callable[[], bool]) -> bool:
+    """Process `seconds` of samples, or all until `stopped`, and finish the pipeline.
+
+    Returns whether it ended because a backup waits to be restored.
+    """
     with Chores(parts) as chores:
-        _process(parts, chores, seconds, stopped)
+        _process(parts, chores, seconds, lambda: stopped() or chores.orders.backup_waits)
+    return chores.orders.backup_waits
 
 
 def _process(
@@ -35,6 +39,7 @@ def _process(
     while True:
         rows, skip = rows[skip:][:left], max(skip - len(rows), 0)
         if len(rows):
+            chores.add_raw(rows, keeper.origin)
             reporter.add(pipeline.process(rows))
             _feed_watchdog(parts)
         left = None if left is None else left - len(rows)
@@ -44,7 +49,8 @@ def _process(
             commit_at = clock() + COMMIT_SECONDS
             reporter.commit()
         rows = acquisition.read(_READ_SECONDS)
-    parts.notifier.stopping()
+    if not chores.orders.backup_waits:  # systemd would not let it start over
+        parts.notifier.stopping()
     reporter.finish(pipeline.finish())
 
 

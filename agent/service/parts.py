@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 
 from agent.acquisition.acquisition import Acquisition
+from agent.delivery.commands import CommandDesk
 from agent.delivery.courier import Courier
+from agent.delivery.twins import TwinWatch
 from agent.operations.status import StatusServer
 from agent.operations.systemd import Notifier
 from agent.pipeline.pipeline import Pipeline
@@ -34,6 +36,14 @@ class Parts:
     status: StatusServer | None = None
     notifier: Notifier = field(default_factory=Notifier)
     clocks: Clocks = field(default_factory=Clocks)
+    desk: CommandDesk | None = None
+    twin: TwinWatch | None = None
+    publish_fault: str = ""  # why the site's `publish` section had to be left out
+
+    @property
+    def keeps_points(self) -> bool:
+        """While `publish` is at fault, points wait for the run in which it is mended."""
+        return bool(self.site.publish or self.publish_fault)
 
     @property
     def clock_state(self) -> str:

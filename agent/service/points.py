@@ -1,5 +1,6 @@
 """The InfluxDB schema: which points a run gives, and when. See docs/schema.md."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -21,6 +22,7 @@ _PRIORITIES = {
     "fatigue": Priority.FATIGUE,
     "waveform": Priority.WAVEFORM,
 }
+_COPY_PIECE_BYTES = 24_000  # in base64, half of what a field of text may hold
 
 
 class Points:
@@ -46,6 +48,12 @@ class Points:
         names = list(outputs.names)
         names[outputs.load_columns] = [f"load_{name}" for name in outputs.loads]
         self._waveform_fields = names + [f"channel_{channel.name}" for channel in site.channels]
+        # Over a metered link only the channels go, from which `replay` makes the rest again.
+        self._first_waveform_field = len(names) if site.publish and site.publish.metered else 0
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._lines)
 
     def take(self) -> list[Batch]:
         """Return the points added since the last call."""
@@ -62,17 +70,34 @@ class Points:
         self._add(
             "health",
             {"part": "data"},
-            {"coverage": second.coverage, "time_trusted": second.trusted},
+            {"coverage": second.coverage, "time_trusted": second.trusted, "seconds": second.span},
             at,
         )
 
-    def add_waveform(self, results: Results) -> None:
-        """Add a `waveform` point for each covered sample."""
-        values = np.hstack([results.mean, results.measured])
-        for row in np.flatnonzero(results.covered).tolist():
-            fields = dict(zip(self._waveform_fields, values[row].tolist(), strict=True))
-            time = (results.start + row) / self._timeline.rate
-            self._add("waveform", {}, fields, self._timeline.nanoseconds(time))
+    def add_waveform(
+        self,
+        results: Results,
+        record: tuple[str, str, int] | None = None,
+        rows: int | None = None,
+        streamed: bool = False,
+    ) -> int:
+        """Add a `waveform` point for each covered sample of the first `rows`; return their bytes.
+
+        `record` is the kind, the name and the first row of the record that they belong to.
+        """
+        first, rate, size = self._first_waveform_field, self._timeline.rate, 0
+        names = self._waveform_fields[first:]
+        values = np.hstack([results.mean, results.measured])[:, first:]
+        for row in np.flatnonzero(results.covered[:rows]).tolist():
+            fields: dict[str, Value | None] = dict(zip(names, values[row].tolist(), strict=True))
+            fields["streamed"] = streamed or None
+            if record:
+                kind, name, start = record
+                # Unlike the point's time, this keeps its pace whatever the clock does.
+                fields |= {kind: name, f"{kind}_elapsed": (results.start + row - start) / rate}
+            at = self._timeline.nanoseconds((results.start + row) / rate)
+            size += self._add("waveform", {}, fields, at)
+        return size
 
     def add_alarms(self, alarms: Iterable[Alarm]) -> None:
         """Add an `alarm` point for each."""
@@ -84,6 +109,7 @@ class Points:
             subject = next((v for v in alarm.details.values() if isinstance(v, str)), "")
             fields: dict[str, Value] = {"message": alarm.message}
             fields |= {k: float(v) for k, v in alarm.details.items() if not isinstance(v, str)}
+            fields |= {k: v for k, v in alarm.details.items() if k in ("who", "why") and v}
             self._add("alarm", {"kind": alarm.kind, "subject": subject}, fields, self._last_alarm)
 
     def add_summary(self, utc: int, summary: Summary) -> None:
@@ -121,6 +147,19 @@ class Points:
             fields = {"before": before.value, "before_std": before.std}
             fields |= {"after": after.value, "after_std": after.std}
             self._add("event_stiffness", {"parameter": name}, fields, at)
+
+    def add_unfinished_event(self, file: str, nanoseconds: int, duration: float) -> None:
+        """Add `event` for one that the last run did not see the end of."""
+        self._add("event", {}, {"file": file, "duration": duration, "cut_short": 1.0}, nanoseconds)
+
+    def add_state_copy(self, utc: int, age: float, data: bytes) -> None:
+        """Add `state_copy` points, a microsecond apart, that hold `data` between them."""
+        starts = range(0, len(data), _COPY_PIECE_BYTES)
+        name = time.strftime("state-%Y%m%dT%H%M%SZ", time.gmtime(utc))
+        for number, start in enumerate(starts):
+            fields: dict[str, Value] = {"copy": name, "pieces": len(starts), "age": float(age)}
+            fields["data"] = data[start : start + _COPY_PIECE_BYTES]
+            self._add("state_copy", {}, fields, utc * NANOSECONDS + 1000 * number)
 
     def add_health(
         self,
@@ -161,9 +200,10 @@ class Points:
 
     def _add(
         self, measurement: str, tags: dict[str, str], fields: Mapping[str, Value | None], at: int
-    ) -> None:
+    ) -> int:
         if line := encode_line(measurement, self._tags | tags, fields, at + self._timeline.era):
             self._lines[_PRIORITIES.get(measurement, Priority.ROUTINE)].append(line)
+        return len(line or b"")
 
 
 def _damage_fields(summary: Summary, parameter: str) -> dict[str, Value]:

@@ -20,6 +20,7 @@ class Second:
     max: Floats
     rms: Floats
     uncertainty: Floats  # root mean square of the estimate's standard deviation
+    span: int | None = None  # how many seconds it stands for, where they have been joined
 
 
 class SecondCutter:
@@ -72,7 +73,44 @@ class SecondCutter:
         ]
 
 
-def _rms(values: Floats) -> Floats:
+class SecondJoiner:
+    """Joins the seconds of each UTC minute, or other `period`, into one."""
+
+    def __init__(self, period: int) -> None:
+        self._period = period
+        self._held: list[Second] = []
+
+    def add(self, second: Second) -> list[Second]:
+        """Take the next second, and return what it completes."""
+        if self._period == 1:
+            return [second]
+        apart = self._held and self._held[0].utc // self._period != second.utc // self._period
+        complete = self.finish() if apart else []
+        self._held.append(second)
+        return complete + (self.finish() if (second.utc + 1) % self._period == 0 else [])
+
+    def finish(self) -> list[Second]:
+        """Return the seconds that are held, as one."""
+        held, self._held = self._held, []
+        if not held:
+            return []
+        weights = np.array([[second.coverage] for second in held])
+        return [
+            Second(
+                utc=held[0].utc,
+                trusted=all(second.trusted for second in held),
+                coverage=float(weights.mean()),
+                min=np.fmin.reduce([second.min for second in held]),
+                max=np.fmax.reduce([second.max for second in held]),
+                rms=_rms(np.array([second.rms for second in held]), weights),
+                uncertainty=_rms(np.array([second.uncertainty for second in held]), weights),
+                span=len(held),
+            )
+        ]
+
+
+def _rms(values: Floats, weights: Floats | float = 1.0) -> Floats:
     with np.errstate(invalid="ignore", over="ignore"):
-        mean_square: Floats = np.nansum(values**2, axis=0) / np.sum(~np.isnan(values), axis=0)
+        total = np.nansum(weights * values**2, axis=0)
+        mean_square: Floats = total / np.sum(weights * ~np.isnan(values), axis=0)
     return np.sqrt(mean_square)

@@ -10,17 +10,20 @@ from functools import partial
 from agent.acquisition.acquisition import Acquisition, StandIn
 from agent.acquisition.collector import freeze_loaded_objects
 from agent.delivery.courier import Courier
+from agent.errors import CommandError
 from agent.operations.status import StatusServer, ask
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
-from agent.service.chores import requests_for
 from agent.service.committer import Committer
 from agent.service.heap import share_one_heap
 from agent.service.monitor import monitor
+from agent.service.orders import requests_for
 from agent.service.page import serve_page
 from agent.service.parts import Parts, state_name
+from agent.service.restoring import restore_if_staged
 from agent.service.timekeeper import Clocks
 from agent.service.unrestored import UnrestoredStates, salvage
+from agent.site.publish import OUTBOX_MEGABYTES
 from agent.site.schema import Site
 from agent.store.store import Store, open_store, store_path
 from estimators.state import State
@@ -29,20 +32,34 @@ log = logging.getLogger(__name__)
 
 
 def run_service(
-    site: Site, bench: StandIn | None, seconds: float | None, stopped: Callable[[], bool]
-) -> None:
-    """Monitor `site` for `seconds` of samples or until `stopped`; on `bench` if there is one."""
+    site: Site,
+    bench: StandIn | None,
+    seconds: float | None,
+    stopped: Callable[[], bool],
+    publish_fault: str = "",
+) -> bool:
+    """Monitor `site` for `seconds` of samples or until `stopped`; on `bench` if there is one.
+
+    Returns whether to call it again, to carry on from a backup.
+    """
     share_one_heap()
     acquisition, emulated = Acquisition(site, bench), bench is not None
     limit = site.publish.outbox_megabytes * 1e6 if site.publish else math.inf
+    if publish_fault:  # its own limit is not known, and what waits must not be shed for that
+        size = store_path(site).stat().st_size if store_path(site).exists() else 0
+        limit = max(OUTBOX_MEGABYTES * 1e6, size)
     with ExitStack() as stack:
         store = stack.enter_context(open_store(store_path(site), limit))
         status = stack.enter_context(StatusServer(store.path, emulated))
+        try:
+            restore_if_staged(store, site.site)
+        except CommandError as error:
+            store.notes.append(str(error))
         pipeline = resume_pipeline(site, acquisition.noise, store, state_name(emulated))
         courier = None
         if site.publish:
             courier = stack.enter_context(Courier(store, site.publish, site.site))
-        else:
+        elif not publish_fault:
             log.info("the site file has no 'publish' section: only fatigue totals are kept")
         page = stack.enter_context(serve_page(site, pipeline, emulated))
         pipeline.warm_up()
@@ -54,12 +71,16 @@ def run_service(
         parts = Parts(
             site, emulated, acquisition, pipeline, store, committer, courier, page, status
         )
+        parts = replace(parts, publish_fault=publish_fault)
+        if courier:
+            parts = replace(parts, desk=courier.desk, twin=courier.twin)
         if bench:  # a scenario can step the wall clock
             parts = replace(parts, clocks=Clocks(utc=bench.host.utc))
         log.info("monitoring %s%s", site.site, " on emulated sensors" if bench else "")
         parts.notifier.ready()
-        monitor(parts, seconds, stopped)
+        again = monitor(parts, seconds, stopped)
     _log_outcome(pipeline.summary(), store, state_name(emulated))
+    return again
 
 
 def resume_pipeline(

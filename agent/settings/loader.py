@@ -39,11 +39,17 @@ _EXPECTED = {
 }
 
 
-def load_settings(path: Path, sections: type[Settings]) -> Settings:
-    """Read and validate the file at `path`. Raises InputError, with a line for each fault."""
+def load_settings(path: Path, sections: type[Settings], without: str | None = None) -> Settings:
+    """Read and validate the file at `path`, but for the key `without`.
+
+    Raises InputError, with a line for each fault.
+    """
     document = read_document(path)
+    data = document.data
+    if without and isinstance(data, dict):
+        data = {key: value for key, value in data.items() if key != without}
     try:
-        return sections.model_validate(document.data, context={"folder": path.parent})
+        return sections.model_validate(data, context={"folder": path.parent})
     except ValidationError as error:
         faults = [_word(document, details) for details in error.errors()[:_MAX_REPORTED]]
         raise InputError("\n".join(faults)) from error

@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from agent.settings.secret import Secret
 from agent.settings.section import Count, Name, Positive, RelativePath, Section, SettingError
 
+OUTBOX_MEGABYTES = 500.0
+
 Text = Annotated[str, Field(min_length=1)]
 _Port = Annotated[Count, Field(le=65535)]
 
@@ -38,6 +40,7 @@ class Mqtt(Section):
     tls: Annotated[Tls | None, BeforeValidator(_as_section)] = None
     username: Text | None = None
     password: Secret | None = None
+    client_id: Text | None = None  # random, unless the broker's policy names it
 
     @model_validator(mode="after")
     def _check_login(self) -> Self:
@@ -52,8 +55,18 @@ class Publish(Section):
     mqtt: Mqtt
     group: Name | None = None  # a level in the topics, by which bridges can split a fleet
     waveform: bool = False  # also publish every sample
-    outbox_megabytes: Annotated[Positive, Field(ge=1)] = 500.0  # the size of the store's file
+    outbox_megabytes: Annotated[Positive, Field(ge=1)] = (
+        OUTBOX_MEGABYTES  # the size of the store's file
+    )
     release: Literal["receipt", "puback"] = "receipt"  # what takes a batch out of the outbox
+    metered: bool = False  # send and write little, for a mobile link and a small card
+    commands: bool = False  # obey `structwatch tell`
+
+    @model_validator(mode="after")
+    def _check_volume(self) -> Self:
+        if self.metered and self.waveform:
+            raise SettingError(("waveform",), "it beside 'metered'", "only one of them")
+        return self
 
 
 class Page(Section):

@@ -10,6 +10,7 @@ from agent.settings.loader import load_settings
 from agent.settings.section import (
     Key,
     Name,
+    NonNegative,
     Positive,
     RelativePath,
     Section,
@@ -42,6 +43,7 @@ class Site(Section):
     estimator: EstimatorSettings = EstimatorSettings()
     hotspots: list[Hotspot] = []
     events: EventSettings = EventSettings()
+    raw_megabytes: NonNegative | None = None  # of the ring of raw samples; 0 for none
     publish: Publish | None = None
     page: PageSetting = Page()
 

@@ -58,6 +58,10 @@ class DamagedError(sqlite3.DatabaseError):
     """Damage that SQLite does not raise an error for."""
 
 
+class InUseError(CommandError):
+    """Another process has the store open."""
+
+
 def is_damage(error: Exception) -> bool:
     """Whether `error` means that the file is spoilt, and not just out of reach for now."""
     # Of our own fixed statements, a plain SQLITE_ERROR can only mean that a table is gone.
@@ -78,7 +82,7 @@ def hold_lock(path: Path) -> Iterator[None]:
             lock = stack.enter_context(path.with_suffix(".lock").open("a"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise CommandError(f"{path}: another agent is already running on this state") from None
+            raise InUseError(f"{path}: another agent is already running on this state") from None
         except OSError as error:
             raise InputError(
                 f"{path.parent}: {error.strerror}; state_dir must be a folder that can be written"

@@ -7,11 +7,11 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from agent.errors import CommandError
-from agent.site.schema import Site
 from agent.store.batches import Batch, Priority
 from agent.store.database import check, connect, hold_lock, is_damage, set_aside
 from agent.store.outbox import Outbox, Row, Totals
@@ -22,7 +22,7 @@ from estimators.state import State, text_array
 PENDING_BYTES = 16_000_000
 SPARE_DISK_BYTES = 32_000_000  # with less than this free, the file stops growing
 _SMALLEST_FILE_BYTES = 1_000_000
-_OWN = "store"  # the state that the store keeps about itself
+OWN_STATE = "store"  # the state that the store keeps about itself
 
 
 class Store:
@@ -40,8 +40,14 @@ class Store:
         self._commits = 0
         self._states: Encoded = {}  # as in the file
         self._copy = SecondCopy(path, self.notes)
+        self.free_bytes = shutil.disk_usage(path.parent).free  # on its disk, at the last commit
         self._open()
         self.opening_totals = self.outbox.by_priority
+
+    @property
+    def states(self) -> Encoded:
+        """All that were last committed."""
+        return self._states
 
     def load(self, name: str) -> State:
         """Return the state last committed under `name`; empty if there is none."""
@@ -93,11 +99,11 @@ class Store:
         if self.outbox.damage:
             self._replace_file(self.outbox.damage)
         commits = encode({"commits": np.array(self._commits + 1)})
-        states = self._states | submitted | {_OWN: commits}
+        states = self._states | submitted | {OWN_STATE: commits}
         if report is not None:
             # The copy goes first, so that it is never behind a total that has been published.
             own = {"totals": np.array(self.outbox.by_priority), "report": text_array(report)}
-            self._copy.write(states | {_OWN: commits | encode(own)})
+            self._copy.write(states | {OWN_STATE: commits | encode(own)})
         with self.outbox.transaction() as database:
             limit = self._room()
             write_states(database, self._states, states)
@@ -108,7 +114,8 @@ class Store:
 
     def _room(self) -> float:
         """Return the size that the file may have, so that it is never what fills the disk."""
-        if shutil.disk_usage(self.path.parent).free >= SPARE_DISK_BYTES:
+        self.free_bytes = shutil.disk_usage(self.path.parent).free
+        if self.free_bytes >= SPARE_DISK_BYTES:
             self._present_limit = self._limit
         else:
             size = max(self.outbox.file_bytes, _SMALLEST_FILE_BYTES)
@@ -137,7 +144,7 @@ class Store:
             self._recover(kept, cause)
 
     def _recover(self, kept: Path | None, cause: str) -> None:
-        own = decode(self._copy.states.get(_OWN, {}))
+        own = decode(self._copy.states.get(OWN_STATE, {}))
         if not self._states:
             salvage(kept, self.outbox, [Totals(*map(int, row)) for row in own.get("totals", ())])
             self.outbox.attach(self._database)
@@ -172,10 +179,17 @@ class Store:
 
 
 def _commits_in(states: Encoded) -> int:
-    return int(decode(states.get(_OWN, {})).get("commits", 0))
+    return int(decode(states.get(OWN_STATE, {})).get("commits", 0))
 
 
-def store_path(site: Site) -> Path:
+class _Site(Protocol):
+    @property
+    def site(self) -> str: ...
+    @property
+    def state_dir(self) -> Path: ...
+
+
+def store_path(site: _Site) -> Path:
     """Named after the site, because site files in one folder share the default state_dir."""
     return site.state_dir / f"{site.site}.db"
 
@@ -200,5 +214,5 @@ def last_report(path: Path) -> str | None:
     with suppress(sqlite3.Error, zlib.error, UnicodeDecodeError, KeyError):
         address = f"{copy_path(path).absolute().as_uri()}?mode=rw"  # which creates no file
         with closing(sqlite3.connect(address, timeout=0, uri=True)) as database:
-            return decode(read_states(database)[_OWN])["report"].tobytes().decode()
+            return decode(read_states(database)[OWN_STATE])["report"].tobytes().decode()
     return None

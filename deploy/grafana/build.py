@@ -21,10 +21,18 @@ SITE = f"site = '$site' AND {FLEET}"
 STEP = "GROUP BY time($__interval)"
 NEWEST = "ORDER BY time DESC LIMIT 200"
 # A state is looked up whatever the chosen time range, so that an old alarm cannot scroll away.
-LATELY = "time > now() - 30d"
+# Without the upper end, a point from a clock that had jumped ahead would stay the latest.
+MONTH, NOT_AHEAD = "time > now() - 30d", "time <= now() + 5m"
+LATELY, JUST_NOW = f"{MONTH} AND {NOT_AHEAD}", f"time > now() - 10m AND {NOT_AHEAD}"
 SITE_NOW = f"site = '$site' AND emulated = '$emulated' AND {LATELY}"
-FLEET_NOW = f"emulated = '$emulated' AND {LATELY}"
-REAL = "emulated = 'false'"
+RETIRED = [
+    line.strip()
+    for line in (FOLDER.parent / "retired.txt").read_text().splitlines()
+    if line.strip() and not line.startswith("#")
+]
+IN_SERVICE = "".join(f" AND site != '{name}'" for name in RETIRED)
+FLEET_NOW = f"emulated = '$emulated'{IN_SERVICE} AND {LATELY}"
+REAL = f"emulated = 'false'{IN_SERVICE}"
 AGENT = "part = 'agent'"
 
 AGE = override("Time", displayName="As of", unit="dateTimeFromNow")
@@ -73,13 +81,13 @@ def structure():
         ),
         table(
             "Alarms",
-            f'SELECT kind, subject, message FROM "$rp".alarm WHERE {SITE} {NEWEST}',
+            f'SELECT kind, subject, message FROM "$records".alarm WHERE {SITE} {NEWEST}',
         ),
         table(
             "Events",
             'SELECT "duration", peak_acceleration, peak_displacement, peak_drift, file '
-            f'FROM "$rp".event WHERE {SITE} {NEWEST}',
-            "Each file is a record on the gateway, for `structwatch replay`.",
+            f'FROM "$records".event WHERE {SITE} {NEWEST}',
+            "Each file is a record on the gateway, or from `structwatch export`, for `replay`.",
             overrides=[
                 *units("s", "duration"),
                 *units("accMS2", "peak_acceleration"),
@@ -106,7 +114,7 @@ def structure():
         chart(
             "Waveform",
             "SELECT min(/^u[0-9]+$/), max(/^u[0-9]+$/) "
-            f"FROM waveform WHERE {SITE} {STEP} fill(null)",
+            f'FROM "$records".waveform WHERE {SITE} {STEP} fill(null)',
             "$col",
             "lengthm",
             "Displacement during events. Zoom in to see each sample.",
@@ -127,13 +135,15 @@ def structure():
             maxPerRow=3,
         ),
     ]
-    values = "SHOW TAG VALUES FROM {} WITH KEY = {}"
-    of_site = " WHERE site = '$site'"
+    # With no time stated, InfluxDB 3 looks back for one day.
+    values = "SHOW TAG VALUES FROM {} WITH KEY = {} WHERE time > now() - 3650d"
+    of_site = " AND site = '$site'"
     variables = [
         variable("site", "Site", values.format("health", "site")),
         variable("emulated", "Emulated", values.format("health", "emulated") + of_site),
         variable("parameter", "Member", values.format("stiffness", "parameter") + of_site, True),
         fixed_variable("rp", "Retention policy", ["autogen", "hourly"]),
+        fixed_variable("records", "Alarms and events from", ["autogen", "evidence", "hourly"]),
     ]
     alarms = annotation("Alarms", f"SELECT message FROM alarm WHERE {SITE}", "message")
     return dashboard("structwatch-structure", "Structure", variables, panels, [alarms])
@@ -149,18 +159,21 @@ def fleet():
         table(
             "Gateways and the age of their data",
             "SELECT last(problems) AS problems, problem, backlog_points AS backlog, "
-            "dropped_points AS dropped, rejected_points AS rejected, clock_synchronised "
+            "dropped_points AS dropped, rejected_points AS rejected, clock_synchronised, "
+            'version, host, site_file AS "site file", free_disk AS "free disk" '
             f"FROM health WHERE {AGENT} AND {FLEET_NOW} GROUP BY site",
             "All that have been heard in 30 days.",
             width=24,
-            overrides=[AGE],
+            overrides=[AGE, *units("decbytes", "free disk")],
         ),
         by_site("Backlog", "max(backlog_points)", "agent", "short", "Points in the outbox."),
         by_site("Dropped points", "max(dropped_points)", "agent", "short", "For want of room."),
         by_site("Coverage", "mean(coverage)", "data", "percentunit", "Of the time it ran."),
         chart(
             "Gaps",
-            f"SELECT count(coverage) / 600 FROM health WHERE part = 'data' AND {FLEET} "
+            # A metered gateway's point stands for as many `seconds`, and any other for one.
+            "SELECT (count(coverage) - count(seconds::integer) + sum(seconds::integer)) / 600 "
+            f"AS share FROM health WHERE part = 'data' AND {FLEET} "
             "GROUP BY time(10m), site fill(0)",
             "$tag_site",
             "percentunit",
@@ -185,10 +198,33 @@ def fleet():
 
 
 def alerts():
-    """No rule looks for an alarm by its own time, which an outage may have left far behind."""
+    """Rules on the latest state fire however late it arrives; those on `alarm` need no state."""
     site, agent = "{{ .Labels.site }}", f"FROM health WHERE {AGENT} AND {REAL} AND"
     state = f"{REAL} AND {LATELY}"
+    # A gateway's clock may be up to a day ahead before its points step back.
+    raised = f"FROM alarm WHERE {REAL} AND time > now() - 1d AND time <= now() + 1d AND kind =~"
+    by_alarm = "GROUP BY site, kind, subject"
+    what = f"{site} has raised the alarm `{{{{ .Labels.kind }}}}` {{{{ .Labels.subject }}}}"
+    # These take over before the others lose sight of a site, and read what does not expire.
+    ever, long_ago = f"{REAL} AND time <= now()", f"{REAL} AND time < now() - 29d"
+    hours = f"SELECT count(samples) FROM hourly.health WHERE {AGENT} AND"
     rules = [
+        rule(
+            "structwatch-finding",
+            "Finding",
+            "critical",
+            f"{what}. Have it inspected.",
+            "$count > 0",
+            count=f"SELECT count(message) {raised} /^(damage|change|fatigue)$/ {by_alarm}",
+        ),
+        rule(
+            "structwatch-strong-motion",
+            "Strong motion",
+            "warning",
+            f"{site} was shaken in the last day; the Structure dashboard has the event.",
+            "$count > 0",
+            count=f"SELECT count(message) {raised} /^event$/ GROUP BY site",
+        ),
         rule(
             "structwatch-damage",
             "Damage",
@@ -211,8 +247,34 @@ def alerts():
             "warning",
             f"Nothing has come from {site} for 10 minutes.",
             "$latest == $earlier",
-            latest=f"SELECT last(samples) {agent} {LATELY} AND time <= now() GROUP BY site",
-            earlier=f"SELECT last(samples) {agent} {LATELY} AND time < now() - 10m GROUP BY site",
+            latest=f"SELECT last(samples) {agent} {MONTH} AND time <= now() GROUP BY site",
+            earlier=f"SELECT last(samples) {agent} {MONTH} AND time < now() - 10m GROUP BY site",
+        ),
+        rule(
+            "structwatch-long-silence",
+            "Long silence",
+            "warning",
+            f"Nothing has come from {site} for a month.",
+            "$latest == $earlier",
+            on_error="OK",
+            latest=f"{hours} {ever} GROUP BY site",
+            earlier=f"{hours} {long_ago} GROUP BY site",
+        ),
+        rule(
+            "structwatch-old-damage",
+            "Damage at a silent site",
+            "critical",
+            f"{site} fell silent a month or more ago, with damage that nobody had acknowledged.",
+            "$alarm > 0 && $latest == $earlier",
+            on_error="OK",
+            **{
+                name: f"SELECT {value} FROM hourly.damage WHERE {when} GROUP BY site, parameter"
+                for name, value, when in (
+                    ("alarm", "last(unacknowledged)", ever),
+                    ("latest", "count(latched)", ever),
+                    ("earlier", "count(latched)", long_ago),
+                )
+            },
         ),
         rule(
             "structwatch-unhealthy",
@@ -221,7 +283,7 @@ def alerts():
             f"The gateway of {site} reports a problem; the fleet dashboard names it.",
             "$problems > 0",
             pending="5m",
-            problems=f"SELECT last(problems) {agent} time > now() - 10m GROUP BY site",
+            problems=f"SELECT last(problems) {agent} {JUST_NOW} GROUP BY site",
         ),
         rule(
             "structwatch-new-alarm",
@@ -229,7 +291,7 @@ def alerts():
             "info",
             f"An alarm or event of {site} has been delivered; it may be older than this message.",
             "$delivered > 0",
-            delivered=f"SELECT last(recent_alarms) {agent} time > now() - 10m GROUP BY site",
+            delivered=f"SELECT last(recent_alarms) {agent} {JUST_NOW} GROUP BY site",
         ),
     ]
     group = {"orgId": 1, "name": "structwatch", "folder": "structwatch", "interval": "1m"}

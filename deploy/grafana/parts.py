@@ -94,7 +94,7 @@ def annotation(name, query, text):
     }
 
 
-def rule(uid, title, severity, summary, condition, pending="0s", **queries):
+def rule(uid, title, severity, summary, condition, pending="0s", on_error="Error", **queries):
     """Fires for each series where `condition` holds; in it, `$NAME` is a query's last value."""
     steps = []
     for name, query in queries.items():
@@ -110,7 +110,7 @@ def rule(uid, title, severity, summary, condition, pending="0s", **queries):
         "condition": "fires",
         "for": pending,
         "noDataState": "OK",
-        "execErrState": "Error",
+        "execErrState": on_error,
         "labels": {"severity": severity},
         "annotations": {"summary": summary},
         "data": [

@@ -9,4 +9,8 @@ influxdb:
   database: structwatch
   username: bridge
   password: {env: INFLUX_PASSWORD}
+notify:
+  targets:
+    - url: {env: NOTIFY_URL}    # in bridge.env
+  # watchdog: {env: WATCHDOG_URL}
 rejected_file: /var/lib/structwatch-bridge/rejected.txt

@@ -26,8 +26,8 @@ services:
       INFLUXDB_DB: structwatch
       INFLUXDB_ADMIN_USER: admin
       INFLUXDB_ADMIN_PASSWORD: ${INFLUX_ADMIN_PASSWORD:?set it in .env}
-      INFLUXDB_WRITE_USER: bridge
-      INFLUXDB_WRITE_USER_PASSWORD: ${INFLUX_BRIDGE_PASSWORD:?set it in .env}
+      INFLUXDB_USER: bridge # it writes, and reads for `structwatch export`
+      INFLUXDB_USER_PASSWORD: ${INFLUX_BRIDGE_PASSWORD:?set it in .env}
       INFLUXDB_READ_USER: grafana
       INFLUXDB_READ_USER_PASSWORD: ${INFLUX_GRAFANA_PASSWORD:?set it in .env}
     volumes:
@@ -39,6 +39,7 @@ services:
     build: {context: ../.., dockerfile: deploy/server/Dockerfile}
     read_only: true
     cap_drop: [ALL]
+    env_file: [{path: bridge.env, required: false}] # where notifications go
     environment:
       MQTT_PASSWORD: ${MQTT_BRIDGE_PASSWORD:?set it in .env}
       INFLUX_PASSWORD: ${INFLUX_BRIDGE_PASSWORD:?set it in .env}
@@ -52,6 +53,7 @@ services:
     image: grafana/grafana:11.6.0
     # Put a proxy with TLS in front of it to reach it from elsewhere.
     ports: ["127.0.0.1:3000:3000"]
+    env_file: [{path: grafana.env, required: false}] # its mail server and its own address
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?set it in .env}
       INFLUX_URL: http://influxdb:8086

@@ -6,6 +6,9 @@ to `SCENARIO`.
 
 import json
 import re
+import shutil
+import subprocess
+import sys
 import time
 from contextlib import closing
 from types import SimpleNamespace
@@ -18,23 +21,25 @@ from agent.bridge.influx import InfluxWriter
 from agent.bridge.settings import Influx
 from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
+from agent.service.lines import encode_line
 from agent.store.batches import Priority
 from agent.store.outbox import Span
 from deploy.grafana.build import FOLDER, files
 from tests.support.gateway import Gateway, cheap_site
-from tests.support.servers import DEPLOY, InfluxDb
+from tests.support.servers import DEPLOY, InfluxDb, wait_until
 
 DASHBOARDS = [json.loads(path.read_text()) for path in sorted(FOLDER.glob("dashboards/*.json"))]
 (GROUP,) = json.loads((FOLDER / "alerting/structwatch.json").read_text())["groups"]
-RETENTION = (DEPLOY / "influxdb/retention.iql").read_text().splitlines()
-SECONDS = 200
+RETENTION = (DEPLOY / "influxdb/retention.iql").read_text()
+SECONDS, DAY = 240, 86_400
 SCENARIO = """
 loads:
   - {kind: ambient, response: 0.02}
-  - {kind: earthquake, peak: 1.5, start: 110, duration: 10}
+  - {kind: earthquake, peak: 1.5, start: 150, duration: 10}
 damage:
-  - {parameter: k1, loss: 0.3, start: 115}
+  - {parameter: k1, loss: 0.3, start: 155}
 """
+SILENT = {"Silence", "Long silence", "Damage at a silent site"}
 VALUES = {
     "$timeFilter": "time > now() - 6h",
     "$__interval": "20s",
@@ -54,26 +59,28 @@ def queries(node):
 
 
 def expand(query, policy):
-    return re.sub(r"\$\w+", lambda name: (VALUES | {"$rp": policy})[name[0]], query)
+    values = VALUES | {"$rp": policy, "$records": {"hourly": "evidence"}.get(policy, policy)}
+    return re.sub(r"\$\w+", lambda name: values[name[0]], query)
 
 
 def last_values(influx, query):
     """Return a query's value for each series, by its site and its other tags."""
+    tags = ("site", "parameter", "hotspot", "kind", "subject")
     rows = influx.query(query)
-    return {(row["site"], row.get("parameter"), row.get("hotspot")): row["last"] for row in rows}
+    return {tuple(map(row.get, tags)): row.get("last", row.get("count")) for row in rows}
 
 
-def firing(influx):
+def firing(influx, group=GROUP):
     """Work the rules out as Grafana would, and return (title, site) for each that fires."""
     found = set()
-    for rule in GROUP["rules"]:
+    for rule in group["rules"]:
         steps = {step["refId"]: step["model"] for step in rule["data"]}
         last = {
             name: last_values(influx, steps[step["expression"]]["query"])
             for name, step in steps.items()
             if step.get("type") == "reduce"
         }
-        condition = steps[rule["condition"]]["expression"].replace("$", "")
+        condition = steps[rule["condition"]]["expression"].replace("$", "").replace("&&", "and")
         for series in set.intersection(*map(set, last.values())):
             if eval(condition, {name: values[series] for name, values in last.items()}):
                 found.add((rule["title"], series[0]))
@@ -81,8 +88,23 @@ def firing(influx):
 
 
 def write(gateway, influx):
+    write_lines(influx, [line.encode() for line in gateway.points("")])
+
+
+def write_lines(influx, lines):
     with closing(InfluxWriter(Influx(url=influx.url, database="structwatch"), 60)) as writer:
-        writer.write([line.encode() for line in gateway.points("")])
+        writer.write(lines)
+
+
+def point(measurement, site, age, fields, **tags):
+    tags |= {"site": site, "emulated": "false"}
+    return encode_line(measurement, tags, fields, round((time.time() - age) * 1e9)).strip()
+
+
+def downsample(influx, since):
+    """Run each continuous query as the manual says to after a long outage."""
+    for select, groups in re.findall("BEGIN (.*) GROUP BY (.*) END", RETENTION):
+        influx.query(f"{select} WHERE time > now() - {since} GROUP BY {groups}")
 
 
 def shaken_tower(folder):
@@ -116,8 +138,7 @@ def story(tmp_path_factory):
     folder = tmp_path_factory.mktemp("grafana")
     quiet = Gateway(cheap_site(folder, site="quiet"), block=2)
     with InfluxDb(folder) as influx, quiet, shaken_tower(folder) as tower:
-        for statement in RETENTION:
-            influx.query(statement)
+        influx.set_up_retention()
         tower.utc_offset = time.time() - 7200
         tower.run(SECONDS)
         quiet.utc_offset = time.time() - 30
@@ -130,9 +151,7 @@ def story(tmp_path_factory):
         tower.courier = SimpleNamespace(stepped_at=tower.clock.now, problem="a poor link")
         tower.after_commit = deliver
         tower.run(25)
-        for statement in RETENTION:
-            if job := re.search("BEGIN (.*) GROUP BY (.*) END", statement):
-                influx.query(f"{job[1]} WHERE time > now() - 1d GROUP BY {job[2]}")
+        downsample(influx, "1d")
         yield SimpleNamespace(influx=influx, late=late, back=firing(influx))
 
 
@@ -150,12 +169,91 @@ def test_every_dashboard_query_gives_a_value_in_each_column(story, policy):
 
 
 def test_alarms_that_arrive_two_hours_late_fire_and_so_does_silence(story):
-    assert story.late == {(title, "tower") for title in ("Damage", "Fatigue", "Silence")}
+    titles = ("Damage", "Fatigue", "Finding", "Strong motion", "Silence")
+    assert story.late == {(title, "tower") for title in titles}
 
 
 def test_with_the_gateway_back_every_rule_but_silence_fires_and_only_for_it(story):
-    titles = {rule["title"] for rule in GROUP["rules"]} - {"Silence"}
+    titles = {rule["title"] for rule in GROUP["rules"]} - SILENT
     assert story.back == {(title, "tower") for title in titles}
+
+
+def test_no_rule_or_table_is_held_by_points_from_a_clock_that_was_a_year_ahead(story):
+    tables = [expand(query, "autogen") for query in queries(DASHBOARDS) if "last(" in query]
+    before = list(map(story.influx.query, tables))
+    future = -365 * DAY
+    lines = [
+        point("damage", "tower", future, {"latched": 0, "unacknowledged": 0}, parameter="k1"),
+        point("fatigue", "tower", future, {"alarm": 0.0, "used_life": 9.0}, hotspot="base"),
+        point("health", "tower", future, {"problems": 0, "recent_alarms": 0}, part="agent"),
+        point("health", "tower", future, {"connected": False}, part="sensor", subject="low"),
+        point("health", "quiet", future, {"problems": 1, "recent_alarms": 1}, part="agent"),
+        point("alarm", "quiet", future, {"message": "x"}, kind="damage"),
+    ]
+    write_lines(story.influx, lines)
+    assert firing(story.influx) == story.back
+    after = list(map(story.influx.query, tables))
+    assert [rows for rows, query in zip(after, tables, strict=True) if "time(" not in query] == [
+        rows for rows, query in zip(before, tables, strict=True) if "time(" not in query
+    ]
+
+
+@pytest.fixture
+def other(tmp_path):
+    with InfluxDb(tmp_path) as influx:
+        influx.set_up_retention()
+        yield influx
+
+
+def test_an_alarm_alone_fires_a_month_of_silence_ends_no_alert_and_a_site_can_be_retired(
+    other, tmp_path
+):
+    kinds = ("damage", "change", "fatigue", "event", "suspect", "cleared")
+    lines = [point("alarm", kind, 60, {"message": "x"}, kind=kind) for kind in kinds]
+    for site, days, seen in (("gone", 45, 0), ("seen", 45, 1), ("alive", 45, 0), ("alive", 0, 1)):
+        damage = {"latched": 1, "unacknowledged": 1 - seen}
+        lines.append(point("damage", site, days * DAY, damage, parameter="k1"))
+        lines.append(point("health", site, days * DAY, {"samples": days}, part="agent"))
+    write_lines(other, lines)
+    downsample(other, "46d")
+    expected = {("Finding", kind) for kind in kinds[:3]} | {("Strong motion", "event")}
+    expected |= {("Long silence", "seen")}
+    gone = {("Long silence", "gone"), ("Damage at a silent site", "gone")}
+    assert firing(other) == expected | gone
+
+    shutil.copytree(DEPLOY / "grafana", tmp_path / "deploy/grafana")
+    with (tmp_path / "deploy/grafana/retired.txt").open("a") as file:
+        file.write("gone\n")
+    subprocess.run(
+        [sys.executable, "-E", "-S", "-m", "deploy.grafana.build"], cwd=tmp_path, check=True
+    )
+    built = tmp_path / "deploy/grafana/provisioning/alerting/structwatch.json"
+    assert firing(other, json.loads(built.read_text())["groups"][0]) == expected
+
+
+def test_the_database_itself_makes_a_true_rms_and_the_gaps_panel_counts_minutes(other):
+    (statement,) = re.findall('CREATE CONTINUOUS QUERY "stress".*', RETENTION)
+    quick = statement.replace("EVERY 6h FOR 7d", "EVERY 1s FOR 4h").replace(
+        'QUERY "stress"', "QUERY q"
+    )
+    other.query(quick)
+    age = time.time() % 3600 + 1800  # the middle of the hour before
+    lines = [
+        point(
+            "stress", "s", age + n, {"min": -v, "max": v, "rms": v, "uncertainty": v}, hotspot="h"
+        )
+        for n, v in enumerate((1.0, 7.0))
+    ]
+    lines += [
+        point("health", "usual", age - n, {"coverage": 1.0}, part="data") for n in range(1, 61)
+    ]
+    lines.append(point("health", "metered", age - 1, {"coverage": 1.0, "seconds": 60}, part="data"))
+    write_lines(other, lines)
+    (row,) = wait_until(lambda: other.query("SELECT * FROM hourly.stress"), "the hour")
+    assert (row["rms"], row["uncertainty"], row["max"], row["hotspot"]) == (5, 5, 7, "h")
+    (gaps,) = [query for query in queries(DASHBOARDS) if "/ 600" in query]
+    shares = {(r["site"], r["share"]) for r in other.query(expand(gaps, "autogen")) if r["share"]}
+    assert shares == {("usual", 0.1), ("metered", 0.1)}
 
 
 def test_through_start_up_and_faults_each_field_has_the_type_that_the_manual_gives(story):
@@ -165,12 +263,15 @@ def test_through_start_up_and_faults_each_field_has_the_type_that_the_manual_giv
         types.setdefault(row["fieldType"], set()).add(row["fieldKey"])
     assert types.pop("float") > {"damage", "rms", "lag", "coverage"}
     assert types == {
-        "string": {"message", "problem", "file", "peak_channel"},
+        "string": {
+            *("message", "problem", "file", "peak_channel", "version", "host", "site_file"),
+            *("event", "copy", "data"),
+        },
         "boolean": {"connected", "time_trusted", "clock_synchronised", "baseline_learnt"},
         "integer": {
             *("samples", "lost_samples", "gaps", "errors", "clipped", "masked", "warnings"),
             *("backlog_points", "backlog_bytes", "dropped_points", "rejected_points"),
-            *("problems", "recent_alarms", "latched", "unacknowledged"),
+            *("problems", "recent_alarms", "latched", "unacknowledged", "free_disk", "pieces"),
         },
     }
 

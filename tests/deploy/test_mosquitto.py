@@ -6,14 +6,16 @@ from contextlib import closing
 
 import pytest
 
+from agent.checking.broker import check_broker
 from agent.delivery.link import Acknowledged, Link, Message
 from agent.delivery.protocol import ALL_DATA
 from agent.errors import InputError
 from agent.site.publish import Mqtt
+from tests.support.clock import Clock
 from tests.support.gateway import Gateway, cheap_site
 from tests.support.servers import DEPLOY, Server, find_program, free_port, wait_until
 
-BRIDGE = "bridge@structwatch"
+BRIDGE, OPERATOR = "bridge@structwatch", "operator@structwatch"
 
 
 class SecureBroker(Server):
@@ -24,7 +26,7 @@ class SecureBroker(Server):
         for place in (folder, folder / "foreign"):
             for request in (["broker", "127.0.0.1", "mosquitto"], ["gateway", "tower"]):
                 subprocess.run([DEPLOY / "mosquitto/certify.sh", *request], cwd=place, check=True)
-        (folder / "passwords").write_text(f"tower:hush\n{BRIDGE}:hush\n")
+        (folder / "passwords").write_text(f"tower:hush\n{BRIDGE}:hush\n{OPERATOR}:hush\n")
         subprocess.run([find_program("mosquitto_passwd"), "-U", folder / "passwords"], check=True)
         text = (DEPLOY / "mosquitto/structwatch.conf").read_text()
         for shipped, here in {
@@ -91,6 +93,22 @@ def test_a_gateway_reaches_its_own_topics_and_no_others(broker, way, root):
         assert next_topic(gateway) == f"{root}/tower/receipt"
 
 
+@pytest.mark.parametrize("root", ["structwatch", "structwatch/north"])
+def test_only_the_operator_sends_commands_and_a_gateway_hears_only_its_own(broker, root):
+    with (
+        connect(broker.by_password(), ["structwatch/#"]) as gateway,
+        connect(broker.by_password(username=BRIDGE), ["x"]) as bridge,
+        connect(broker.by_password(username=OPERATOR), ["x"]) as operator,
+    ):
+        for link in (gateway, bridge):
+            assert refusal(link, f"{root}/tower/command") == "Not authorized"
+        for topic in ("data", "status", "receipt"):
+            assert refusal(operator, f"{root}/tower/{topic}") == "Not authorized"
+        for site in ("other", "tower"):
+            assert refusal(operator, f"{root}/{site}/command") is None
+        assert next_topic(gateway) == f"{root}/tower/command"
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -109,6 +127,32 @@ def test_a_wrong_certificate_or_password_is_refused_and_named(broker, settings, 
         assert not link.ready
     assert message in caplog.text
     assert "hush" not in caplog.text
+    (finding,) = check_broker(cheap_site(broker.folder, settings(broker)))
+    assert (finding.verdict, message in finding.text) == ("FAILED", True)
+
+
+@pytest.mark.parametrize(
+    "settings", [lambda b: b.by_password(password="no"), lambda b: b.by_certificate("foreign")]
+)
+def test_a_refused_login_is_tried_ever_more_rarely(broker, settings):
+    clock, before = Clock(), broker.log.count("New connection")
+    with closing(Link(Mqtt(**settings(broker)), ["x"], clock=clock)) as link:
+        while clock.now < 1800:
+            link.poll(0.0)
+            wait_until(lambda: link._client is None, "the refusal", lambda: link.poll(0.01))
+            clock.now += 5
+    assert 10 <= broker.log.count("New connection") - before <= 25
+
+
+def test_check_names_a_refused_topic_and_a_missing_bridge_or_secret(broker, tmp_path):
+    def outcome(mqtt, **changes):
+        last = [*check_broker(cheap_site(tmp_path, mqtt, **changes))][-1]
+        return f"{last.verdict} {last.text}"
+
+    assert outcome(broker.by_password(), site="other").startswith("FAILED the broker refuses")
+    assert outcome(broker.by_password()).startswith("warning nobody listens")
+    assert outcome({"host": "127.0.0.1", "port": free_port()}).startswith("warning no connection")
+    assert "FAILED mqtt.password" in outcome(broker.by_password(password={"env": "UNSET"}))
 
 
 def test_a_wrong_topic_is_named_and_its_points_are_kept(broker, tmp_path):

@@ -83,7 +83,7 @@ class Gateway(ExitStack):
         self.site, self.clock = site, Clock(0.304)
         self.utc_offset, self.synchronised = EPOCH, True
         self.store = self.enter_context(open_store(store_path(site), limit))
-        self.courier = None
+        self.courier, self.stop = None, False
         self._rows = round(block * site.sample_rate)
         self._random = np.random.default_rng(0)
 
@@ -104,7 +104,10 @@ class Gateway(ExitStack):
             self.clock, lambda: self.utc_offset + self.clock.now, lambda: self.synchronised
         )
         own = (self.site, emulated, self, self.pipeline, self.store, self, self.courier)
-        monitor(Parts(*own, clocks=clocks, **parts), seconds, lambda: self.clock.now >= until)
+        if isinstance(self.courier, Courier):
+            parts |= {"desk": self.courier.desk, "twin": self.courier.twin}
+        parts = Parts(*own, clocks=clocks, **parts)
+        return monitor(parts, seconds, lambda: self.stop or self.clock.now >= until)
 
     def points(self, *words):
         """Return the outbox's lines that hold all `words`, by priority and then in order."""

@@ -6,6 +6,7 @@ missing=
 for package in "$@"; do
     case $package in
         influxdb) program=influxd ;;
+        influxdb-client) program=influx ;;
         *) program=$package ;;
     esac
     command -v "$program" >/dev/null 2>&1 || missing="$missing $package"

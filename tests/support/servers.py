@@ -101,10 +101,10 @@ def structwatch(log_file, *arguments, environment=None):
     return Process([sys.executable, "-m", "agent", *arguments], log_file, environment)
 
 
-def bridge_process(folder, broker, influx, environment=None):
+def bridge_process(folder, broker, influx, environment=None, **more):
     file = folder / "bridge.yaml"
     database = {"url": influx.url, "database": "structwatch"}
-    file.write_text(json.dumps({"mqtt": broker.address, "influxdb": database}))
+    file.write_text(json.dumps({"mqtt": broker.address, "influxdb": database} | more))
     return structwatch(folder / "bridge.log", "bridge", file, environment=environment)
 
 
@@ -204,6 +204,13 @@ class InfluxDb(Server):
             for series in result.get("series", [])
             for values in series.get("values", [])
         ]
+
+    def set_up_retention(self):
+        """As the manual has it: the whole file, through the `influx` command."""
+        with (DEPLOY / "influxdb/retention.iql").open() as file:
+            influx = [find_program("influx"), "-host", "127.0.0.1", "-port", str(self.port)]
+            done = subprocess.run(influx, stdin=file, capture_output=True, text=True)
+        assert (done.returncode, "ERR" in done.stdout + done.stderr) == (0, False), done
 
     def count_points(self):
         """Count each series by its commonest field, which can only err on the low side."""

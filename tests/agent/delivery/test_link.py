@@ -3,7 +3,7 @@ from contextlib import closing
 from agent.delivery import link as link_module
 from agent.delivery.link import Link, Message
 from agent.site.publish import Mqtt
-from tests.support.servers import wait_until
+from tests.support.servers import Mosquitto, Relay, wait_until
 
 
 def echo(link):
@@ -33,3 +33,21 @@ def test_an_exception_in_a_callback_leads_to_a_new_connection(broker, monkeypatc
             assert not echo(link)
         assert "not callable" in link.trouble.message
         assert echo(link)
+
+
+def test_no_more_messages_are_under_way_than_the_broker_takes(tmp_path):
+    """Mosquitto tells its limit and puts up with more; HiveMQ hangs up."""
+    settings = "allow_anonymous true\nmax_inflight_messages 3\nlog_type all"
+    with (
+        Mosquitto(tmp_path, settings) as broker,
+        Relay(broker.port) as relay,
+        closing(Link(Mqtt(**relay.address, client_id="thing-7"), ["echo"])) as link,
+    ):
+        wait_until(lambda: link.ready, "a connection", lambda: link.poll(0.05))
+        before, answers = relay.sent, []
+        for _ in range(30):
+            link.publish("elsewhere", bytes(1000))
+        broker.wait_until(lambda: broker.log.count("Sending PUBACK to thing-7") >= 3, "three")
+        assert relay.sent - before < 4000
+        wait_until(lambda: len(answers) == 30, "all", lambda: answers.extend(link.poll(0.05)))
+    assert not link.trouble.message

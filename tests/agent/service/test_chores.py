@@ -1,4 +1,5 @@
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -40,6 +41,43 @@ def test_a_folder_that_cannot_be_made_is_reported_and_stops_nothing(tmp_path, ca
         gateway.run(160)
         assert len(gateway.values("file", "event,")) == 1
     assert "keeping events failed" in caplog.text
+
+
+def test_a_record_that_the_disk_refuses_gets_an_alarm_that_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(Background, "submit", lambda _, job: _attempt(job))
+    (tmp_path / "tower.events").touch()
+    with Shaken(cheap_site(tmp_path), block=2) as gateway:
+        gateway.run(125)
+        assert len(gateway.points("kind=store", "is not kept whole", "event-2023")) == 1
+
+
+def _attempt(job):
+    with suppress(OSError):
+        job()
+
+
+@pytest.mark.parametrize("metered", [False, True])
+def test_an_event_is_stored_and_reported_at_once_and_gets_its_point_after_a_crash(
+    tmp_path, metered
+):
+    def cut_power():
+        if gateway.points("alarm,", "kind=event"):
+            raise SystemError
+
+    site = cheap_site(tmp_path, publish={"mqtt": {"host": "127.0.0.1"}, "metered": metered})
+    with Shaken(site) as gateway:
+        gateway.after_commit = cut_power
+        with pytest.raises(SystemError):
+            gateway.run(160)
+        (raised,) = gateway.values("message", "kind=event")
+        assert gateway.clock.now < raised + 6
+        assert max(gateway.values("problems")) >= raised - 2
+        gateway.after_commit = lambda: None
+        for _ in range(2):
+            gateway.run(2)
+        ((time, _),) = gateway.values("cut_short", "event,", 'file="event-2023').items()
+        assert len(gateway.points("cut_short")) == 1
+        assert time == pytest.approx(100, abs=3)
 
 
 def test_modes_are_identified_off_the_main_thread(tmp_path, monkeypatch):

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -107,3 +111,23 @@ def test_a_request_that_can_do_nothing_is_refused(tmp_path, estimator, words):
     file = site_file(cheap_site(tmp_path, estimator=estimator), tmp_path)
     with pytest.raises(CommandError, match=words):
         CliRunner().invoke(app, ["acknowledge", file], catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("typed", "flags", "asked"), [("n\n", [], False), ("y\n", [], True), ("", ["--yes"], True)]
+)
+def test_baseline_asks_at_a_terminal_and_records_who_and_why(tmp_path, typed, flags, asked):
+    site = cheap_site(tmp_path, estimator=TRACKING)
+    Weakened(site).close()
+    words = ["baseline", site_file(site, tmp_path), "--why", "brace replaced", *flags]
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, typed.encode())
+    environment = os.environ | {"SUDO_USER": "engineer"}
+    done = subprocess.run([sys.executable, "-m", "agent", *words], stdin=terminal, env=environment)
+    for end in (keyboard, terminal):
+        os.close(end)
+    assert (done.returncode == 0, Request.BASELINE.path(site).exists()) == (asked, asked)
+    if flags:
+        with Weakened(site) as gateway:
+            gateway.run(30)
+            assert len(gateway.points("subject=baseline", 'who="engineer@', 'why="brace repl')) == 1

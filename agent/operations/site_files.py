@@ -1,0 +1,57 @@
+"""Gets what it can from a site file with a fault, so that a typo stops as little as possible."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, ValidationError
+
+from agent.errors import InputError
+from agent.settings.document import read_document
+from agent.settings.loader import load_settings
+from agent.settings.section import Name, RelativePath, Section
+from agent.site.schema import Site, load_site
+
+_TOP_LINE = re.compile(r"""^(site|state_dir): *(["']?)(.+?)\2 *(?: #.*)?$""", re.MULTILINE)
+
+
+class Place(Section):
+    """The keys of a site file that say where its store is."""
+
+    site: Name
+    state_dir: Annotated[RelativePath, Field(validate_default=True)] = Path("state")
+
+
+def load_site_to_run(path: Path) -> tuple[Site, str]:
+    """Return the site, and what is wrong with `publish` if it had to be left out.
+
+    Raises InputError for any other fault.
+    """
+    try:
+        return load_site(path), ""
+    except InputError as error:
+        try:
+            return load_settings(path, Site, without="publish"), "; ".join(str(error).splitlines())
+        except InputError:
+            raise error from None
+
+
+def find_place(path: Path) -> tuple[Site | Place, InputError | None]:
+    """Return the site, or else its place and the file's fault. Raises that if there is no place."""
+    try:
+        return load_site(path), None
+    except InputError as error:
+        try:
+            return Place.model_validate(_place_keys(path), context={"folder": path.parent}), error
+        except (OSError, ValidationError):
+            raise error from None
+
+
+def _place_keys(path: Path) -> dict[str, object]:
+    try:
+        data = read_document(path).data
+    except InputError:  # not YAML any more
+        with path.open(errors="replace") as file:
+            data = {key: value for key, _, value in _TOP_LINE.findall(file.read(100_000))}
+    keys = Place.model_fields if isinstance(data, dict) else ()
+    return {key: data[key] for key in keys if key in data}
