@@ -97,6 +97,35 @@ class MemberLoss:
 
 
 @dataclass(frozen=True)
+class Change:
+    """A latched change of the structure that could not be put down to one member."""
+
+    frequency_shift: float  # of the measured modes in the mean, as a fraction; a fall is negative
+    acknowledged: bool
+    or_parameters: tuple[str, ...]  # the members whose loss it is most like, if any
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """A change that is neither confirmed nor withdrawn yet."""
+
+    parameter: str | None  # the likely member, if there is one
+    message: str
+
+
+@dataclass(frozen=True)
+class WatchedMode:
+    """A measured mode that damage is looked for in, beside what the model makes of it."""
+
+    frequency: float  # Hz, of late
+    baseline_frequency: float  # Hz
+    damping: float  # fraction of critical
+    model_mode: int | None  # from 1; None if the model lacks this mode
+    model_frequency: float | None  # Hz, from the site file as it is
+    explained: bool  # whether the model has this mode, once its stiffnesses are fitted
+
+
+@dataclass(frozen=True)
 class Mode:
     """A mode of vibration."""
 
@@ -142,3 +171,12 @@ class Summary:
     damage: dict[str, MemberLoss] = field(default_factory=dict)  # by parameter, earlier runs' too
     baseline: str | None = None  # `learning` or `learnt`; None where stiffness is not watched
     design: dict[str, float] = field(default_factory=dict)  # the site's tracked stiffnesses
+    # `no change`, `changed`, `located` or `cannot tell`; None where nothing is watched or latched.
+    verdict: str | None = None
+    verdict_reason: str = ""  # in whole sentences
+    change: Change | None = None
+    suspicion: Suspicion | None = None
+    # By member, the least loss that would be confirmed: 1 if none. Empty until it is known.
+    detectable: dict[str, float] = field(default_factory=dict)
+    watched_modes: list[WatchedMode] = field(default_factory=list)
+    monitor_failures: int = 0  # numerical ones in this run, each recovered from
