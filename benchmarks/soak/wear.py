@@ -1,18 +1,33 @@
-"""Bytes written and sent in a day, scaled up from an hour on a real disk.
+"""Bytes written and sent in a day, scaled up from a shorter run on a real disk.
 
-The site has three floors, a load, two channels and a hot spot, at 100 Hz with the default
-estimator. Commits come at their true interval, and each is delivered before the next.
+The site has five storeys with a sensor on each, a load and a hot spot, at 100 Hz with `auto` and
+the damage monitor. Commits come at their true interval, and each is delivered before the next. A
+day's copy of the state is added. Sent bytes are MQTT's, without TLS and TCP; there is no event.
 """
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
+from agent.delivery.courier import Courier
 from benchmarks.figures import Figure
 from benchmarks.soak._common import scratch
 from tests.support.gateway import Gateway, cheap_site
 from tests.support.servers import InfluxDb, Mosquitto, Relay, bridge_process, wait_until
 
-SETTLING, HOUR = 300, 3600
+SETTLING, HOUR, DAY = 1800, 3600, 86_400
+FIVE_STOREYS = {
+    "sample_rate": 100,
+    "structure": {
+        "kind": "shear",
+        "masses": [1e4, 8e3, 8e3, 8e3, 8e3],
+        "stiffnesses": [1e7, 1e7, 9e6, 9e6, 9e6],
+        "damping": {"ratio": 0.02},
+    },
+    "loads": [{"name": "wind", "dof": 5}],
+    "channels": [{"name": f"a{dof}", "dof": dof, "noise": 0.001} for dof in range(1, 6)],
+    "estimator": {"track": ["stiffness"]},
+}
 
 
 def _written() -> int:
@@ -20,7 +35,8 @@ def _written() -> int:
     return int(counters["write_bytes"])
 
 
-def measure() -> Iterator[Figure]:
+def _megabytes_a_day(metered: bool, seconds: float) -> list[float]:
+    """Return those written, written to the ring alone, sent and received."""
     with (
         scratch() as state,
         scratch(in_memory=True) as folder,
@@ -28,21 +44,43 @@ def measure() -> Iterator[Figure]:
         Relay(broker.port) as relay,
         InfluxDb(folder) as influx,
         bridge_process(folder, broker, influx) as bridge,
-        Gateway(cheap_site(state, relay.address, sample_rate=100, estimator={}), 2) as gateway,
     ):
-        courier, outbox, marks = gateway.connect(), gateway.store.outbox, []
+        site = cheap_site(
+            state, publish={"mqtt": relay.address, "metered": metered}, **FIVE_STOREYS
+        )
+        with (
+            Gateway(site, 2) as gateway,
+            closing(Courier(gateway.store, site.publish, site.site, gateway.clock)) as courier,
+        ):
+            outbox, marks, copy_bytes = gateway.store.outbox, [], 0
 
-        def deliver() -> None:
-            courier.step(0.0)
-            wait_until(lambda: not outbox.totals.waiting, "receipts", lambda: courier.step(0.1))
-            if gateway.clock.now > SETTLING:
-                marks.append((gateway.clock.now, _written(), relay.sent, relay.received))
+            def deliver() -> None:
+                nonlocal copy_bytes
+                copy_bytes = sum(map(len, gateway.points("state_copy,")))
+                courier.step(0.0)
+                wait_until(lambda: not outbox.totals.waiting, "receipts", lambda: courier.step(0.1))
+                if gateway.clock.now > SETTLING and not (
+                    marks and copy_bytes and gateway.clock.now > SETTLING + seconds
+                ):
+                    ring = sum(file.stat().st_size for file in state.glob("*.raw/*"))
+                    marks.append((gateway.clock.now, _written(), ring, relay.sent, relay.received))
 
-        bridge.wait_for_log("connected")
-        gateway.after_commit = deliver
-        gateway.run(SETTLING + HOUR)
-    seconds, *amounts = (last - first for first, last in zip(marks[0], marks[-1], strict=True))
-    for what, amount in zip(
-        ("Written to disk", "MQTT sent", "MQTT received"), amounts, strict=True
-    ):
-        yield Figure(what, amount / seconds * 86_400 / 1e6, "MB a day")
+            bridge.wait_for_log("connected")
+            gateway.after_commit = deliver
+            gateway.run(SETTLING + seconds)
+    assert copy_bytes, "a run ends with a copy"
+    span, *amounts = (last - first for first, last in zip(marks[0], marks[-1], strict=True))
+    daily = (copy_bytes, 0, copy_bytes, 0)
+    return [(n / span * DAY + once) / 1e6 for n, once in zip(amounts, daily, strict=True)]
+
+
+def measure() -> Iterator[Figure]:
+    written, ring, sent, received = _megabytes_a_day(False, HOUR)
+    yield Figure("Usual profile: written to disk", written, "MB a day")
+    yield Figure("Of that, raw samples", ring, "MB a day")
+    yield Figure("MQTT sent", sent, "MB a day")
+    yield Figure("MQTT received", received, "MB a day")
+    written, _, sent, received = _megabytes_a_day(True, 6 * HOUR)  # which holds one histogram
+    yield Figure("Metered profile: written to disk", written, "MB a day", at_most=150)
+    yield Figure("MQTT sent", sent, "MB a day", at_most=10)
+    yield Figure("MQTT received", received, "MB a day")

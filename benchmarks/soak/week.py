@@ -1,15 +1,39 @@
-"""Seven days online, on a passed-in clock. To save time it reads and commits 30 s at a go."""
+"""Seven days online with `auto` and the damage monitor, on a passed-in clock.
 
-from collections.abc import Iterator
+The site has three storeys with a sensor on each, at 10 Hz, and a ring of 20 MB. To save time it
+reads and commits 30 s at a go.
+"""
 
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from agent.pipeline.results import Summary
 from agent.service.heap import share_one_heap
+from agent.service.service import resume_pipeline
+from agent.store.store import open_store, store_path
 from benchmarks.figures import Figure
 from benchmarks.soak._common import exactly, in_fresh_process, scratch
-from tests.support.gateway import Gateway, cheap_site, resident_megabytes
+from tests.support.chain import command, watched_site
+from tests.support.gateway import Gateway, resident_megabytes, site_file
 from tests.support.servers import InfluxDb, Mosquitto, bridge_process, wait_until
 
 WEEK, DAY, HOUR = 7 * 86_400, 86_400, 3600
+_SITE = {"sample_rate": 10, "raw_megabytes": 20}
 _LEAD_POINTS = 5000  # by which the simulation may outrun delivery
+
+
+def _size(paths: Iterable[Path]) -> int:
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
+def _from_last_daily_copy(folder: Path) -> Summary:
+    fetch, site = ("export", folder / "bridge.yaml", "tower"), watched_site(folder / "new", **_SITE)
+    *_, daily, _at_the_end = re.findall(r"state-\w+", command(*fetch))
+    command(*fetch, daily, "--out", folder / "copy")
+    command("restore", site_file(site, folder), folder / "copy")
+    with open_store(store_path(site)) as store:
+        return resume_pipeline(site, None, store, "measured").summary()
 
 
 def _run() -> list[Figure]:
@@ -19,7 +43,7 @@ def _run() -> list[Figure]:
         Mosquitto(folder) as broker,
         InfluxDb(folder) as influx,
         bridge_process(folder, broker, influx) as bridge,
-        Gateway(cheap_site(folder / "state", broker.address), block=30) as gateway,
+        Gateway(watched_site(folder / "state", broker.address, **_SITE), block=30) as gateway,
     ):
         courier, outbox = gateway.connect(), gateway.store.outbox
         first_memory = first_day = most_memory = most_bytes = 0.0
@@ -36,19 +60,23 @@ def _run() -> list[Figure]:
                 most_memory = max(most_memory, resident_megabytes())
             if gateway.clock.now <= DAY:
                 first_day = most_memory
-            files = (folder / "state").iterdir()
-            most_bytes = max(most_bytes, sum(file.stat().st_size for file in files))
+            most_bytes = max(most_bytes, _size(folder.glob("state/*.*")))
 
         bridge.wait_for_log("connected")
         gateway.after_commit = step
         gateway.run(WEEK)
         deliver(0)
+        summary, restored = gateway.pipeline.summary(), _from_last_daily_copy(folder)
+        lost = summary.fatigue["base"].counted_seconds - restored.fatigue["base"].counted_seconds
         return [
             Figure("Points of 7 days", outbox.totals.committed, at_least=6 * WEEK),
             exactly("Committed less stored", outbox.totals.committed - influx.count_points()),
             Figure("Memory growth after the first hour", most_memory - first_memory, "MB", 5),
             Figure("Of that, after the first day", most_memory - first_day, "MB"),
-            Figure("Largest size of the state folder", most_bytes / 1e6, "MB", at_most=5),
+            Figure("Largest size of the store's files", most_bytes / 1e6, "MB", at_most=5),
+            Figure("Size of the ring", _size(folder.glob("state/*.raw/*")) / 1e6, "MB", 20),
+            Figure("A new card from the last daily copy: fatigue lost", lost / HOUR, "h", 24),
+            exactly("Learnt baselines that it has", restored.baseline == "learnt", 1),
         ]
 
 

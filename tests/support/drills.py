@@ -3,6 +3,7 @@
 import json
 import random
 import time
+from collections import Counter
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
@@ -19,7 +20,14 @@ from agent.store.database import connect
 from agent.store.outbox import Outbox, Totals
 from agent.store.store import open_store, store_path
 from tests.support.gateway import EPOCH
-from tests.support.servers import InfluxDb, Mosquitto, bridge_process, structwatch, wait_until
+from tests.support.servers import (
+    PATIENCE,
+    InfluxDb,
+    Mosquitto,
+    bridge_process,
+    structwatch,
+    wait_until,
+)
 
 SITE = {
     "site": "tower-a",
@@ -42,6 +50,20 @@ SITE = {
     "hotspots": [{"name": "base", "stress": {"u1": 4000}, "curve": {"log_a": 12.164, "m": 3}}],
     "page": False,
 }
+WATCHED_SITE = SITE | {
+    "sensors": [
+        {"name": f"s{dof}", "driver": "adxl355", "bus": f"/dev/i2c-{dof}", "rate": 125}
+        for dof in (1, 2, 3)
+    ],
+    "channels": [{"name": f"a{n}", "dof": n, "sensor": f"s{n}", "axis": "x"} for n in (1, 2, 3)],
+    "estimator": {"track": ["stiffness"]},
+}
+
+
+def findings(influx, site):
+    """Return the stored alarms of the kinds that are critical."""
+    kinds = "kind =~ /^(damage|change|fatigue)$/"
+    return influx.query(f"SELECT * FROM alarm WHERE site = '{site}' AND {kinds}")
 
 
 class Books(NamedTuple):
@@ -57,17 +79,23 @@ class Books(NamedTuple):
 class Field(ExitStack):
     """Agent, broker, bridge and database as processes. The broker has a store, for losing."""
 
-    def __init__(self, folder, environment=None, **changes):
+    def __init__(self, folder, environment=None, notify=None, scenario=None, **changes):
         super().__init__()
+        self.kills = Counter()
         self._broker_store = folder / "mosquitto.db"
         keeps = f"persistence true\npersistence_location {folder}/\nautosave_interval 1"
         self.broker = self.enter_context(Mosquitto(folder, f"allow_anonymous true\n{keeps}"))
         self.influx = self.enter_context(InfluxDb(folder))
-        self.bridge = self.enter_context(bridge_process(folder, self.broker, self.influx))
+        self.bridge = self.enter_context(
+            bridge_process(folder, self.broker, self.influx, notify=notify)
+        )
         self.file = folder / "site.yaml"
-        publish = {"mqtt": self.broker.address, "waveform": True}
+        publish = {
+            "mqtt": self.broker.address,
+            "waveform": not scenario,
+        }  # an event's would come twice
         self.file.write_text(json.dumps(SITE | {"publish": publish} | changes))
-        arguments = ("run", self.file, "--emulate")
+        arguments = ("run", self.file, "--emulate", *(("--scenario", scenario) if scenario else ()))
         self.agent = self.enter_context(
             structwatch(folder / "run.log", *arguments, environment=environment)
         )
@@ -75,18 +103,34 @@ class Field(ExitStack):
     def crash(self, victim):
         """Kill a process with no warning, and start it again."""
         victim.kill()
+        self.kills[victim] += 1
         if victim is self.broker:
             self._broker_store.unlink(missing_ok=True)
         victim.start()
 
-    def crash_at_random(self, kills, seed=0):
+    def crash_around_agent(self, done, seed=0):
+        """Kill the others at random until `done()`, and return how often."""
+        chance, deadline = random.Random(seed), time.monotonic() + 5 * PATIENCE
+        while not done():
+            assert time.monotonic() < deadline, self.agent.log
+            time.sleep(chance.uniform(0, 4))
+            self.crash(chance.choice([self.broker, self.bridge, self.influx]))
+        time.sleep(4)  # a commit
+        return self.kills.total()
+
+    def wait_a_while_for(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition() and time.monotonic() < deadline:
+            time.sleep(0.2)
+
+    def crash_at_random(self, kills, seed=0, longest_pause=4):
         chance = random.Random(seed)
-        victims = [self.agent, self.broker, self.bridge, self.influx] * (kills // 4)
-        for victim in chance.sample(victims, len(victims)):
+        victims = [self.agent, self.broker, self.bridge, self.influx] * (kills // 4 + 1)
+        for victim in chance.sample(victims, kills):
             # Left to chance alone, most deaths would come while the agent is still starting.
             if chance.random() < 0.8:
                 self.agent.wait_for_log("first estimate")
-            time.sleep(chance.uniform(0, 4))
+            time.sleep(chance.uniform(0, longest_pause))
             self.crash(victim)
 
     def settle(self):
@@ -99,7 +143,7 @@ class Field(ExitStack):
             return self.settle()
         with open_store(store_path(load_site(self.file))) as store:
             totals = store.outbox.totals
-        fatigue = self.influx.query("SELECT * FROM fatigue")
+        fatigue = self.influx.query("SELECT * FROM fatigue WHERE hotspot = 'base'")
         return Books(
             totals,
             self.influx.count_points(),
