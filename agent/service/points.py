@@ -33,6 +33,7 @@ class Points:
         self._tags = {"site": site.site, "emulated": "true" if emulated else "false"}
         self._lines: defaultdict[Priority, list[bytes]] = defaultdict(list)
         self._last_alarm = 0
+        self._metered = bool(site.publish and site.publish.metered)
         hotspots = [name.removeprefix("stress_") for name in outputs.combinations]
         dofs = [str(dof) for dof in outputs.dof_numbers]
         self._series = [
@@ -49,7 +50,7 @@ class Points:
         names[outputs.load_columns] = [f"load_{name}" for name in outputs.loads]
         self._waveform_fields = names + [f"channel_{channel.name}" for channel in site.channels]
         # Over a metered link only the channels go, from which `replay` makes the rest again.
-        self._first_waveform_field = len(names) if site.publish and site.publish.metered else 0
+        self._first_waveform_field = len(names) if self._metered else 0
 
     @property
     def waiting(self) -> bool:
@@ -113,7 +114,7 @@ class Points:
             self._add("alarm", {"kind": alarm.kind, "subject": subject}, fields, self._last_alarm)
 
     def add_summary(self, utc: int, summary: Summary) -> None:
-        """Add `fatigue`, `stiffness`, `damage`, `mode` and `harmonic`."""
+        """Add `fatigue`, `stiffness`, `damage` and `mode`; and `harmonic` unless metered."""
         at = utc * NANOSECONDS
         for name, total in summary.fatigue.items():
             self._add("fatigue", {"hotspot": name}, _numbers(total), at)
@@ -126,11 +127,13 @@ class Points:
             fields = {"frequency": float(mode.frequency), "damping": float(mode.damping)}
             tags = {"mode": str(mode.number or number), "source": mode.source}
             self._add("mode", tags, fields, at)
-        for number, frequency in enumerate(summary.harmonics, start=1):
-            self._add("harmonic", {"harmonic": str(number)}, {"frequency": float(frequency)}, at)
+        if not self._metered:
+            self._add_harmonics(at, summary)
 
     def add_histograms(self, utc: int, summary: Summary) -> None:
-        """Add a `stress_range` point for each bin that holds cycles."""
+        """Add a `stress_range` point for each bin that holds cycles; and `harmonic` if metered."""
+        if self._metered:  # machinery can have them by the hundred
+            self._add_harmonics(utc * NANOSECONDS, summary)
         for name, total in summary.fatigue.items():
             for bar in total.histogram:
                 tags = {"hotspot": name, "range": f"{bar.high:09.3f}"}  # padded, to sort as text
@@ -197,6 +200,10 @@ class Points:
             self._add("health", {"part": "sensor", "subject": sensor.name}, fields, at)
         for name, masked in summary.masked.items():
             self._add("health", {"part": "channel", "subject": name}, {"masked": int(masked)}, at)
+
+    def _add_harmonics(self, at: int, summary: Summary) -> None:
+        for number, frequency in enumerate(summary.harmonics, start=1):
+            self._add("harmonic", {"harmonic": str(number)}, {"frequency": float(frequency)}, at)
 
     def _add(
         self, measurement: str, tags: dict[str, str], fields: Mapping[str, Value | None], at: int

@@ -1,8 +1,9 @@
-"""Bytes written and sent in a day, scaled up from a shorter run on a real disk.
+"""Bytes written and sent in a day, scaled up from 1 hour (metered, 6) on a real disk. Both sites
+have a load and a hot spot, and run `auto` at 100 Hz. Three storeys have two channels; five have one
+each, and the damage monitor. Sent bytes are MQTT's, without TLS and TCP, on a day with no event.
 
-The site has five storeys with a sensor on each, a load and a hot spot, at 100 Hz with `auto` and
-the damage monitor. Commits come at their true interval, and each is delivered before the next. A
-day's copy of the state is added. Sent bytes are MQTT's, without TLS and TCP; there is no event.
+Commits come at their true interval, and each is delivered before the next. The day's copy of the
+state is added.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from tests.support.gateway import Gateway, cheap_site
 from tests.support.servers import InfluxDb, Mosquitto, Relay, bridge_process, wait_until
 
 SETTLING, HOUR, DAY = 1800, 3600, 86_400
+THREE_STOREYS = {"sample_rate": 100, "estimator": {}}
 FIVE_STOREYS = {
     "sample_rate": 100,
     "structure": {
@@ -35,7 +37,7 @@ def _written() -> int:
     return int(counters["write_bytes"])
 
 
-def _megabytes_a_day(metered: bool, seconds: float) -> list[float]:
+def _megabytes_a_day(changes: dict[str, object], metered: bool, seconds: float) -> list[float]:
     """Return those written, written to the ring alone, sent and received."""
     with (
         scratch() as state,
@@ -45,13 +47,12 @@ def _megabytes_a_day(metered: bool, seconds: float) -> list[float]:
         InfluxDb(folder) as influx,
         bridge_process(folder, broker, influx) as bridge,
     ):
-        site = cheap_site(
-            state, publish={"mqtt": relay.address, "metered": metered}, **FIVE_STOREYS
-        )
+        site = cheap_site(state, publish={"mqtt": relay.address, "metered": metered}, **changes)
         with (
             Gateway(site, 2) as gateway,
             closing(Courier(gateway.store, site.publish, site.site, gateway.clock)) as courier,
         ):
+            gateway.sway_for(2**18)  # a shorter period would be taken for a hundred steady tones
             outbox, marks, copy_bytes = gateway.store.outbox, [], 0
 
             def deliver() -> None:
@@ -75,12 +76,15 @@ def _megabytes_a_day(metered: bool, seconds: float) -> list[float]:
 
 
 def measure() -> Iterator[Figure]:
-    written, ring, sent, received = _megabytes_a_day(False, HOUR)
-    yield Figure("Usual profile: written to disk", written, "MB a day")
-    yield Figure("Of that, raw samples", ring, "MB a day")
-    yield Figure("MQTT sent", sent, "MB a day")
-    yield Figure("MQTT received", received, "MB a day")
-    written, _, sent, received = _megabytes_a_day(True, 6 * HOUR)  # which holds one histogram
-    yield Figure("Metered profile: written to disk", written, "MB a day", at_most=150)
+    for name, changes in (("Three storeys", THREE_STOREYS), ("Five storeys", FIVE_STOREYS)):
+        written, ring, sent, received = _megabytes_a_day(changes, False, HOUR)
+        yield Figure(f"{name}, usual profile: written to disk", written, "MB a day")
+        yield Figure("Of that, raw samples", ring, "MB a day")
+        yield Figure("MQTT sent", sent, "MB a day")
+        yield Figure("MQTT received", received, "MB a day")
+    written, _, sent, received = _megabytes_a_day(
+        FIVE_STOREYS, True, 6 * HOUR
+    )  # which holds one histogram
+    yield Figure("Five storeys, metered: written to disk", written, "MB a day", at_most=150)
     yield Figure("MQTT sent", sent, "MB a day", at_most=10)
     yield Figure("MQTT received", received, "MB a day")

@@ -45,6 +45,7 @@ def _run() -> list[Figure]:
         bridge_process(folder, broker, influx) as bridge,
         Gateway(watched_site(folder / "state", broker.address, **_SITE), block=30) as gateway,
     ):
+        gateway.sway_for(2**18)  # a shorter period would be taken for a hundred steady tones
         courier, outbox = gateway.connect(), gateway.store.outbox
         first_memory = first_day = most_memory = most_bytes = 0.0
 

@@ -91,6 +91,10 @@ class Gateway(ExitStack):
     def _sway(self):
         return periodic_sway(self.site)
 
+    def sway_for(self, rows):
+        """Have the sway repeat only after so many rows."""
+        self._sway = periodic_sway(self.site, rows)
+
     def connect(self):
         """Make the courier. It keeps real time, as the servers do."""
         courier = Courier(self.store, self.site.publish, self.site.site)

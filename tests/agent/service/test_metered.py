@@ -1,9 +1,12 @@
 """The metered profile, beside the usual one on the same samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from agent.pipeline.pipeline import Pipeline
 from agent.service import waveforms
 from tests.support.gateway import EPOCH, Gateway, cheap_site
 
@@ -66,3 +69,11 @@ def test_events_beyond_the_allowance_stay_on_the_card_and_are_counted(tmp_path, 
 def test_it_cannot_go_with_publishing_every_sample(tmp_path):
     with pytest.raises(ValidationError, match="beside 'metered'"):
         cheap_site(tmp_path, publish=METERED | {"waveform": True})
+
+
+def test_steady_tones_go_only_with_the_histograms(tmp_path, monkeypatch):
+    summary = Pipeline.summary
+    monkeypatch.setattr(Pipeline, "summary", lambda self: replace(summary(self), harmonics=[1.7]))
+    with Gateway(cheap_site(tmp_path, publish=METERED), block=2) as gateway:
+        gateway.run(170)
+        assert len(gateway.points("harmonic,")) == 2 < len(gateway.points("fatigue,"))
