@@ -84,5 +84,5 @@ def _marks(chart: Chart, summary: Summary) -> list[Mark]:
     if chart.kind == "histogram":
         return []
     events = [Mark("event", event.time, event.time + event.duration) for event in summary.events]
-    alarms = [Mark("alarm", alarm.time) for alarm in summary.alarms if alarm.kind == "damage"]
+    alarms = [Mark("alarm", a.time) for a in summary.alarms if a.kind in ("damage", "change")]
     return events[-_MOST_MARKS:] + alarms[-_MOST_MARKS:]

@@ -1,14 +1,16 @@
 """The page's tables."""
 
+import math
 import time
 
-from agent.pipeline.results import Event, Summary
+from agent.pipeline.results import Event, Summary, WatchedMode
 from agent.site.schema import Site
 from agent.web.charts.units import parameter_unit
-from agent.web.verdict.members import Z_95, Member
+from agent.web.verdict.members import Member
 from agent.web.verdict.wording import (
     word_band,
     word_damage,
+    word_detectable,
     word_life,
     word_life_interval,
     word_share,
@@ -17,12 +19,14 @@ from agent.web.verdict.wording import (
 from agent.web.view import Table
 
 _MOST_ROWS = 200
+_Z_95 = 1.96
 _NONE = "\N{EN DASH}"
 
 
 def list_tables(site: Site, summary: Summary, members: list[Member]) -> list[Table]:
-    tables = (_events(summary), _stiffness(site, summary, members), _modes(summary))
-    return [_cut(table) for table in (*tables, _fatigue(summary)) if len(table.rows) > 1]
+    tables = [_events(summary), _stiffness(site, summary, members), _watched_modes(summary)]
+    tables += [_modes(summary), _fatigue(summary)]
+    return [_cut(table) for table in tables if len(table.rows) > 1]
 
 
 def _cut(table: Table) -> Table:
@@ -50,7 +54,7 @@ def _events(summary: Summary) -> Table:
         ]
         for event in reversed(summary.events)
     ]
-    note = "Peaks of each event that has ended, the latest first. A change is not an alarm."
+    note = "Peaks of each event that has ended, the latest first. A fall here is not an alarm."
     return Table("Events", [[*head, "Largest fall in stiffness", "Record"], *rows], note)
 
 
@@ -67,21 +71,64 @@ def _largest_change(event: Event, summary: Summary) -> str:
     name = min(sorted(known), key=lambda name: event.after[name].value / event.before[name].value)
     before, after = event.before[name], event.after[name]
     change = 100 * (after.value / before.value - 1)
-    spread = 100 * Z_95 * (before.std**2 + after.std**2) ** 0.5 / before.value
+    spread = 100 * _Z_95 * (before.std**2 + after.std**2) ** 0.5 / before.value
     return f"{name}: {change:+.1f} ± {spread:.1f} %"
 
 
 def _stiffness(site: Site, summary: Summary, members: list[Member]) -> Table:
-    rows = [["Member", "Finding", "Of design (%)", "95 % interval (%)", "Now"]]
-    for member in members:
-        now, design = summary.parameters.get(member.name), summary.design.get(member.name)
-        if now and design:
-            low, high = (100 * max(now.value + z * now.std, 0) / design for z in (-Z_95, Z_95))
-            value = f"{now.value:.4g} {parameter_unit(site, member.name)}"
-            cells = [f"{100 * now.value / design:.1f}", f"{low:.1f} to {high:.1f}", value]
-            rows.append([member.title, member.status, *cells])
-    note = "Design is the site file's value. A loss is measured from the baseline, not from that."
-    return Table("Stiffness by member", rows, note)
+    head = ["Member", "Finding", "Detectable loss", "Of design (%)", "95 % interval (%)", "Now"]
+    rows = [
+        [member.title, member.status, _detectable(member), *_estimate(site, summary, member.name)]
+        for member in members
+    ]
+    note = (
+        "A loss is measured from the structure's own baseline, and the detectable loss is the "
+        "smallest that would be confirmed. Design is the site file's value: a difference from it "
+        "is an error of the model, not a loss."
+    )
+    return Table("Stiffness by member", [head, *rows], note)
+
+
+def _detectable(member: Member) -> str:
+    if member.detectable is None:
+        return _NONE
+    return word_detectable(member.detectable) if member.detectable < 1 else "none"
+
+
+def _estimate(site: Site, summary: Summary, name: str) -> list[str]:
+    now, design = summary.parameters.get(name), summary.design.get(name)
+    if not (now and design and math.isfinite(now.value + now.std)):
+        return [_NONE] * 3
+    low, high = (100 * max(now.value + z * now.std, 0) / design for z in (-_Z_95, _Z_95))
+    value = f"{now.value:.4g} {parameter_unit(site, name)}"
+    return [f"{100 * now.value / design:.1f}", f"{low:.1f} to {high:.1f}", value]
+
+
+def _watched_modes(summary: Summary) -> Table:
+    head = ["Baseline (Hz)", "Now (Hz)", "Shift (%)", "Damping (%)", "In the site file"]
+    rows = [
+        [
+            f"{mode.baseline_frequency:.4g}",
+            f"{mode.frequency:.4g}",
+            f"{100 * (mode.frequency / mode.baseline_frequency - 1):+z.2f}",
+            _number(mode.damping, 100),
+            _in_model(mode),
+            "yes" if mode.explained else "no",
+        ]
+        for mode in summary.watched_modes
+    ]
+    note = (
+        "The measured modes in which a change is looked for. The model explains a mode if it has "
+        "it once its stiffnesses are fitted. One that it does not explain is watched all the same, "
+        "and is no sign of damage."
+    )
+    return Table("Watched modes", [[*head, "Explained by the model"], *rows], note)
+
+
+def _in_model(mode: WatchedMode) -> str:
+    if mode.model_mode is None:
+        return "missing"
+    return f"mode {mode.model_mode}, {_number(mode.model_frequency, place=' Hz')}"
 
 
 def _modes(summary: Summary) -> Table:

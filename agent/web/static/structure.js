@@ -6,7 +6,8 @@ const SKETCH = { centre: 116, ground: 372, top: 24, halfWidth: 42, sway: 40, lab
 const PLAYBACK_DELAY = 0.7;
 const GRAVE_LOSS = 0.3;
 const STATES = {
-  lost: "loss", low: "under design", unknown: "no verdict", steady: "no loss found",
+  lost: "loss", candidate: "possible place", suspect: "suspected", unknown: "no verdict",
+  steady: "no loss found",
 };
 
 function memberColour(member) {
@@ -99,8 +100,9 @@ class StructureCard {
       const noted = member && (this.dofs <= SKETCH.labels || (lost && lastNote - this.level(index) > 13));
       if (noted) lastNote = this.level(index);
       const note = this.notes[index];
-      const finding = lost || member?.state === "low" ? ` ${member.status.match(/\d+ %/)}` : "";
-      note.textContent = noted ? member.name + finding.replace(" ", " −") : "";
+      const doubt = ["candidate", "suspect"].includes(member?.state) ? " ?" : "";
+      const finding = lost ? ` −${member.status.match(/\d+ %/)}` : doubt;
+      note.textContent = noted ? member.name + finding : "";
       note.setAttribute("class", lost ? "lost" : "");
     });
   }

@@ -1,4 +1,4 @@
-"""The four answers of a verdict: stiffness, fatigue, remaining life and data quality."""
+"""An answer of a verdict, and those on fatigue, remaining life and data quality."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from typing import Literal
 
 from agent.pipeline.results import Summary
 from agent.site.schema import Site
-from agent.web.verdict.members import Member
 from agent.web.verdict.wording import (
     capitalised,
     word_band,
@@ -22,11 +21,6 @@ from agent.web.verdict.wording import (
 Level = Literal["alarm", "caution", "neutral", "clear"]
 
 _NOTABLE_SHARE = 0.01  # of the samples masked
-_BASELINES = {
-    "learning": "The baseline is still being learnt: a sudden loss alarms, a gradual one not yet.",
-    "learnt": "The baseline is learnt.",
-    None: "No damage alarm can be raised.",
-}
 
 
 @dataclass(frozen=True)
@@ -37,35 +31,6 @@ class Finding:
     level: Level
     answer: str
     note: str
-
-
-def find_stiffness(summary: Summary, members: list[Member]) -> Finding:
-    def finding(level: Level, answer: str, note: str = "") -> Finding:
-        return Finding("Stiffness", level, answer, f"{note} {_BASELINES[summary.baseline]}".strip())
-
-    if not members:
-        note = "A loss would go unseen. To watch it, set estimator: {track: [stiffness]}."
-        return Finding("Stiffness", "neutral", "Not watched", note)
-    worst = members[0]
-    alike = [member.name for member in members if member.state == worst.state]
-    place = worst.name if worst.place == worst.name else capitalised(worst.place)
-    answer = f"{place} {worst.status}"
-    if worst.state == "lost":
-        loss = summary.damage[worst.name]
-        note = f"95 % interval {100 * loss.loss_low:.1f} to {100 * loss.loss_high:.1f} %."
-        note += f" Inspect {word_names(alike[1:])} too." if alike[1:] else ""
-        if all(loss.acknowledged for loss in summary.damage.values()):
-            return finding("caution", answer, f"{note} Acknowledged.")
-        return finding("alarm", answer, note)
-    if worst.state == "low":
-        note = f"No alarm yet for {word_names(alike)}: a loss, or a model that is off."
-        return finding("caution", answer, note)
-    if summary.baseline is None:
-        return finding("neutral", "Not watched", "It is estimated only.")
-    if worst.state == "unknown":
-        answer = "Not determined" if len(alike) == len(members) else "Partly determined"
-        return finding("caution", answer, f"A loss in {word_names(alike)} cannot be ruled out.")
-    return finding("clear", "No loss found", f"{word_count(len(members), 'member')} watched.")
 
 
 def find_fatigue(summary: Summary) -> Finding:

@@ -1,19 +1,15 @@
-"""What can be said of each tracked stiffness."""
+"""What can be said of each member's stiffness."""
 
-import math
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from agent.pipeline.results import Summary
 from agent.site.schema import Site
 
-State = Literal["lost", "low", "unknown", "steady"]
+# The most worrying first. A candidate is a member that a latched finding may be in.
+State = Literal["lost", "candidate", "suspect", "unknown", "steady"]
 
-Z_95 = 1.96
-_WORRY: tuple[State, ...] = ("lost", "low", "unknown", "steady")
-# With a wider interval than this a grave loss could hide in it.
-_WIDEST_INTERVAL = 0.1
 _DIRECTIONS = {"": "", "x": " along x", "y": " along y", "t": " in torsion"}
 
 
@@ -27,6 +23,7 @@ class Member:
     state: State
     loss: float  # the latched one, as a fraction of the baseline
     status: str  # in a few words
+    detectable: float | None  # the least loss that would be confirmed; 1 if none
 
     @property
     def title(self) -> str:
@@ -34,12 +31,13 @@ class Member:
 
 
 def list_members(site: Site, summary: Summary) -> list[Member]:
-    """Return the tracked stiffnesses, the most worrying first."""
+    """Return the members that are watched or latched, the most worrying first."""
     members = []
-    for name in summary.design | summary.damage:
+    for name in summary.design | summary.detectable | summary.damage:
         place, storey = _locate(site, name)
-        members.append(Member(name, place, storey, *_assess(site, summary, name)))
-    return sorted(members, key=lambda member: (_WORRY.index(member.state), -member.loss))
+        detectable = summary.detectable.get(name)
+        members.append(Member(name, place, storey, *_assess(summary, name), detectable))
+    return sorted(members, key=lambda member: (get_args(State).index(member.state), -member.loss))
 
 
 def _locate(site: Site, name: str) -> tuple[str, int | None]:
@@ -50,22 +48,21 @@ def _locate(site: Site, name: str) -> tuple[str, int | None]:
     return "the whole structure" if name == "k_all" else name, None
 
 
-def _assess(site: Site, summary: Summary, name: str) -> tuple[State, float, str]:
+def _assess(summary: Summary, name: str) -> tuple[State, float, str]:
+    """The estimate's distance from the site file plays no part: that is the model's error."""
     if latched := summary.damage.get(name):
         verb = "may have lost" if latched.or_parameters else "lost"
         return "lost", latched.loss, f"{verb} {100 * latched.loss:.0f} %"
-    now = summary.parameters.get(name)
-    if now is None or not math.isfinite(now.value + now.std):
-        return "unknown", 0.0, "not determined"
-    design, uncertainty = summary.design[name], site.estimator.uncertainty
-    if now.value + Z_95 * now.std < (1 - min(uncertainty, _WIDEST_INTERVAL)) * design:
-        return "low", 0.0, f"{100 * (1 - now.value / design):.0f} % under design"
-    # An interval as wide as the starting one holds no news.
-    if Z_95 * now.std > min(uncertainty, _WIDEST_INTERVAL) * now.value:
-        return "unknown", 0.0, "not determined"
-    # A warning that names a member, such as that it is not determined, is a doubt about it.
-    if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", " ".join(summary.warnings)):
-        return "unknown", 0.0, "see warnings"
+    if any(f and name in f.or_parameters for f in (summary.change, *summary.damage.values())):
+        return "candidate", 0.0, "possible place"
+    if summary.suspicion and summary.suspicion.parameter == name:
+        return "suspect", 0.0, "suspected"
     if summary.baseline is None:
         return "unknown", 0.0, "not watched"
+    detectable = summary.detectable.get(name)
+    if detectable is not None and not detectable < 1:
+        return "unknown", 0.0, "a loss would go unseen"
+    settled = summary.verdict in ("no change", "located")
+    if not settled or detectable is None or summary.change or summary.suspicion:
+        return "unknown", 0.0, "cannot tell"
     return "steady", 0.0, "no loss found"

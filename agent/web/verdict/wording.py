@@ -28,6 +28,16 @@ def word_share(fraction: float) -> str:
     return "under 0.1 %" if 0 < fraction < 1e-3 else f"{round(100 * fraction, 1):g} %"
 
 
+def word_detectable(loss: float) -> str:
+    """Rounded up, so that it never promises more than the monitor does."""
+    steps = 10 if loss < 0.1 else 1
+    return f"{math.ceil(round(100 * steps * loss, 6)) / steps:g} %"
+
+
+def word_shift(fraction: float) -> str:
+    return f"its frequencies moved by {100 * fraction:+.1f} % in the mean"
+
+
 def word_count(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 

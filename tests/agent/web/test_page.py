@@ -9,7 +9,16 @@ from agent.emulation.scenarios import reference_site
 from agent.output.folder import OutputFolder
 from agent.output.report import Report
 from agent.pipeline.plant import build_plant
-from agent.pipeline.results import Alarm, Event, FatigueTotal, MemberLoss, Parameter, RangeBin
+from agent.pipeline.results import (
+    Alarm,
+    Change,
+    Event,
+    FatigueTotal,
+    MemberLoss,
+    Parameter,
+    RangeBin,
+    WatchedMode,
+)
 from agent.site.estimator import EstimatorSettings
 from agent.web.live import Window
 from agent.web.server import PageServer
@@ -101,6 +110,42 @@ def test_the_report_points_to_the_damaged_member(browser, tmp_path, case, member
         assert spectrum.evaluate("plot => plot.layout.shapes.at(-1).x0") == 24.5
         assert "4 in storey 1" in page.inner_text("#tables")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_report_marks_a_change_and_lists_detectable_losses_and_modes(browser, tmp_path):
+    site = make_site()
+    outputs, results, summary = damaged(site, "k2")
+    summary = replace(
+        summary,
+        damage={},
+        verdict="changed",
+        change=Change(-0.02, False, ("k2",)),
+        alarms=[Alarm(11.0, "suspect", "Perhaps."), Alarm(15.0, "change", "Changed.")],
+        detectable={"k1": 0.0412, "k2": 1.0},
+        watched_modes=[
+            WatchedMode(1.96, 2.0, 0.015, 1, 2.4, True),
+            WatchedMode(7.0, 7.0, 0.02, None, None, False),
+        ],
+    )
+    with open_page(browser, write_report(tmp_path, site, outputs, results, summary), 390) as page:
+
+        def rows(title):
+            table = page.locator("#tables .card", has=page.get_by_text(title, exact=True))
+            return [row.locator("td").all_text_contents() for row in table.locator("tr").all()[1:]]
+
+        assert "place unknown" in page.inner_text("#verdict.alarm #headline")
+        assert "k2 ?" in page.text_content("#structure svg")
+        lines = "plot => plot.layout.shapes.filter(s => s.type == 'line').map(s => s.x0)"
+        assert page.locator(".plot").first.evaluate(lines) == [15]
+        assert [row[:4] for row in rows("Stiffness by member")] == [
+            ["storey 2 (k2)", "possible place", "none", "70.0"],
+            ["storey 1 (k1)", "cannot tell", "4.2 %", "100.0"],
+        ]
+        assert rows("Watched modes") == [
+            ["2", "1.96", "-2.00", "1.5", "mode 1, 2.4 Hz", "yes"],
+            ["7", "7", "+0.00", "2", "missing", "no"],
+        ]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
 def test_the_report_of_the_largest_model_stays_under_10_mb_after_a_year():

@@ -5,7 +5,7 @@ import pytest
 
 from agent.emulation.scenarios import reference_site
 from agent.output.console import summary_lines
-from agent.pipeline.results import Alarm, FatigueTotal, MemberLoss, Parameter
+from agent.pipeline.results import Alarm, Change, FatigueTotal, MemberLoss, Parameter, Suspicion
 from agent.web.verdict.members import list_members
 from agent.web.verdict.verdict import judge
 from tests.support.recordings import make_site, make_summary
@@ -17,7 +17,13 @@ WATCHED = {
     "design": {"k1": 1e7, "k2": 1e7},
     "parameters": {"k1": SURE, "k2": SURE},
     "baseline": "learnt",
+    "verdict": "no change",
+    "detectable": {"k1": 0.0312, "k2": 0.07},
 }
+UNWATCHED = {"design": {}, "parameters": {}, "baseline": None, "verdict": None, "detectable": {}}
+CHANGE = Change(-0.021, False, ("k2",))
+SUSPECT = Alarm(3.0, "suspect", "Perhaps k2.", {"since": 1.0, "parameter": "k2"})
+PENDING = {"verdict": "cannot tell", "suspicion": Suspicion("k2", SUSPECT.message)}
 LOSS = MemberLoss(0.2, 0.18, 0.22, False, ())
 TOTAL = FatigueTotal(0.01, 1e5, 50.0, DAY, 0.0, used_life=0.01, band_low=0.25, band_high=50.0)
 
@@ -26,8 +32,12 @@ def verdict_of(**changes):
     return judge(SITE, make_summary(**WATCHED | changes))
 
 
-def with_k2(parameter):
-    return {"parameters": {"k1": SURE, "k2": parameter}}
+def states_of(**changes):
+    return {m.name: m.state for m in list_members(SITE, make_summary(**WATCHED | changes))}
+
+
+def listed(verdict):
+    return [(notice.level, notice.label, notice.text) for notice in verdict.alarms]
 
 
 @pytest.mark.parametrize(
@@ -42,30 +52,97 @@ def with_k2(parameter):
         ({"fatigue": {"base": replace(TOTAL, used_life=1.0)}}, "alarm"),
         ({"damage": {"k2": LOSS}, "samples": 0}, "alarm"),
         ({"damage": {"k2": replace(LOSS, acknowledged=True)}}, "caution"),
+        ({"change": CHANGE, "samples": 0}, "alarm"),
+        ({"change": replace(CHANGE, acknowledged=True), "samples": 0}, "caution"),
+        ({"change": CHANGE, "damage": {"k1": replace(LOSS, acknowledged=True)}}, "alarm"),
+        ({"change": replace(CHANGE, acknowledged=True), "damage": {"k1": LOSS}}, "alarm"),
+        (PENDING, "caution"),
+        ({"verdict": "cannot tell"}, "caution"),
+        ({"verdict": "cannot tell", "baseline": "learning"}, "neutral"),
+        ({"detectable": {"k1": 0.03, "k2": 1.0}}, "neutral"),
+        ({"detectable": {}}, "neutral"),
+        (UNWATCHED, "neutral"),
     ],
 )
 def test_only_a_result_with_nothing_to_say_is_clear(changes, level):
     assert verdict_of(**changes).level == level
 
 
+def test_no_change_comes_with_the_loss_that_would_have_been_seen_rounded_up():
+    lines = summary_lines(SITE, make_summary(**WATCHED, verdict_reason="All is as it was."))
+    assert lines[:2] == [
+        "frame: No alarms; no change in stiffness found.",
+        "  Stiffness: No change. All is as it was. The smallest loss that would have been seen is "
+        "3.2 to 7 %, by member.",
+    ]
+    blind = {"detectable": {"k1": 0.123, "k2": 1.0}}
+    assert verdict_of(**blind).findings[0].note.endswith("13 %. A loss in k2 would go unseen.")
+    assert states_of(**blind) == {"k1": "steady", "k2": "unknown"}
+
+
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    ("changes", "headline"),
     [
-        ({"design": {}, "parameters": {}, "baseline": None}, "stiffness not watched"),
-        ({"baseline": None}, "stiffness not watched"),
-        ({"parameters": {}}, "stiffness not determined"),
-        (with_k2(Parameter(1e7, 8e5)), "stiffness partly determined"),
-        (with_k2(Parameter(1e7, float("nan"))), "stiffness partly determined"),
-        ({"warnings": ["The sensors cannot determine k2 (±6 %)."]}, "stiffness partly determined"),
-        (with_k2(Parameter(7e6, 1e5)), "storey 2 (k2) is 30 % under design"),
+        (UNWATCHED, "No alarms; stiffness not watched"),
+        ({"verdict": "cannot tell"}, "No alarms; cannot tell whether stiffness changed"),
+        (PENDING, "Suspected, not confirmed: a loss in storey 2 (k2)"),
+        (PENDING | {"suspicion": Suspicion(None, "")}, "Suspected, not confirmed: a change"),
+        ({"verdict": "changed", "change": CHANGE}, "The structure has changed, place unknown"),
     ],
 )
-def test_no_loss_is_claimed_unless_every_stiffness_is_watched_and_determined(changes, words):
-    assert verdict_of().headline == "No alarms; no loss of stiffness found"
-    verdict = verdict_of(**changes)
-    assert words in verdict.headline
-    assert verdict.level != "clear"
-    assert "no loss" not in repr(verdict).lower()
+def test_no_member_is_called_sound_unless_the_monitor_can_tell(changes, headline):
+    verdict = verdict_of(**changes, verdict_reason="This is why.")
+    assert verdict.headline == headline
+    assert verdict.findings[0].note.startswith("This is why.")
+    assert "steady" not in states_of(**changes).values()
+
+
+def test_neither_a_value_under_the_site_files_nor_a_warnings_words_touch_the_verdict():
+    wrong_model = {"parameters": {"k1": SURE, "k2": Parameter(4e6, 1e4)}}
+    assert verdict_of(**wrong_model) == verdict_of()
+    warned = wrong_model | {"warnings": ["The site file's k2 is too high."]}
+    assert verdict_of(**warned).findings[0] == verdict_of().findings[0]
+    assert states_of(**warned) == {"k1": "steady", "k2": "steady"}
+
+
+def test_only_a_pending_suspicion_is_coloured():
+    past = [SUSPECT, Alarm(5.0, "cleared", "It passed.")]
+    verdict = verdict_of(alarms=past)
+    assert (verdict.level, verdict.headline) == ("clear", verdict_of().headline)
+    again = verdict_of(**PENDING, alarms=[*past, replace(SUSPECT, time=8.0)])
+    assert listed(again) == [
+        ("neutral", "Suspect at 3.0 s", "Perhaps k2."),
+        ("neutral", "Cleared at 5.0 s", "It passed."),
+        ("caution", "Suspect at 8.0 s", "Perhaps k2."),
+    ]
+    assert listed(verdict_of(**PENDING)) == [("caution", "Suspected earlier", "Perhaps k2.")]
+    assert states_of(**PENDING)["k2"] == "suspect"
+
+
+def test_a_change_says_what_to_do_until_it_is_located_or_cleared():
+    alarms = [SUSPECT, Alarm(6.0, "change", "Changed.")]
+    changed = verdict_of(verdict="changed", change=CHANGE, alarms=alarms)
+    assert listed(changed)[0] == ("alarm", "Change at 6.0 s", "Changed.")
+    assert "Inspect the whole structure, storey 2 first" in changed.findings[0].note
+    assert listed(verdict_of(alarms=alarms))[0][2] == "Changed. Cleared by a new baseline."
+    alarms.append(Alarm(9.0, "damage", "Lost.", {"parameter": "k2"}))
+    located = verdict_of(verdict="located", damage={"k2": LOSS}, alarms=alarms)
+    assert located.headline == "Damage: storey 2 (k2) lost 20 % of its stiffness"
+    assert listed(located)[1] == ("neutral", "Change at 6.0 s", "Changed. A damage alarm followed.")
+
+
+def test_what_is_latched_is_shown_without_tracking_and_for_a_member_that_is_gone():
+    verdict = verdict_of(**UNWATCHED | {"damage": {"k9": LOSS}, "change": CHANGE})
+    assert (verdict.level, verdict.headline) == (
+        "alarm",
+        "Damage: storey 9 (k9) lost 20 % of its stiffness; the structure has changed, place "
+        "unknown; stiffness not watched",
+    )
+    assert [notice[:2] for notice in listed(verdict)] == [
+        ("alarm", "Damage found earlier"),
+        ("alarm", "Change found earlier"),
+    ]
+    assert "by -2.1 % in the mean. It is most like a loss in k2." in verdict.alarms[1].text
 
 
 def test_damage_comes_first_in_order_of_time_however_many_alarms_follow():
@@ -76,7 +153,7 @@ def test_damage_comes_first_in_order_of_time_however_many_alarms_follow():
     assert verdict.headline == (
         "Damage: storey 2 (k2) lost 20 % of its stiffness; 900 strong-motion events"
     )
-    assert [(a.level, a.label, a.text) for a in verdict.alarms[:3]] == [
+    assert listed(verdict)[:3] == [
         ("alarm", "Damage at 5.0 s", "Lost."),
         ("neutral", "Damage at 9.0 s", "Lost. Cleared by a new baseline."),
         ("neutral", "Event", "850 earlier ones are not listed here."),
@@ -93,6 +170,8 @@ def test_a_loss_from_an_earlier_run_is_listed_with_its_rivals():
         "k2 may have lost 20 % of its stiffness (95 % interval 18.0 to 22.0 %). "
         "The sensors cannot tell it from k1."
     )
+    rivals = {"verdict": "located", "damage": {"k2": replace(LOSS, or_parameters=("k1",))}}
+    assert states_of(**rivals) == {"k2": "lost", "k1": "candidate"}
 
 
 def test_life_comes_with_its_interval_and_fatigue_with_its_band():
