@@ -15,7 +15,7 @@ _WAIT_SECONDS = 15.0
 
 
 def acknowledge(file: SiteFile, why: Why = None, by: By = None) -> None:
-    """Mark the latched damage alarms as seen. They stay listed; a further loss alarms anew.
+    """Mark the latched damage and change alarms as seen. They stay listed; a further loss alarms.
 
     This also ends the report of a saved state that could not be restored.
     """
@@ -23,7 +23,7 @@ def acknowledge(file: SiteFile, why: Why = None, by: By = None) -> None:
 
 
 def baseline(file: SiteFile, why: Why = None, by: By = None, yes: Yes = False) -> None:
-    """After a repair: clear the damage alarms, and learn the structure anew as it now is."""
+    """After a repair: clear the damage and change alarms, and learn the structure as it now is."""
     _ask(file, "baseline", why, by, sure=yes)
 
 
@@ -34,16 +34,21 @@ def _ask(file: Path, name: str, why: str | None, by: str | None, sure: bool) -> 
     from agent.site.schema import load_site
     from agent.store.store import last_report, store_path
 
-    site, done = load_site(file), Request(name).outcome
+    site = load_site(file)
+    watching = "stiffness" in site.estimator.tracked
+    done = Request(name).outcome(watching)
     store = store_path(site)
     running = report = ask(store)
     if running is None and (saved := last_report(store)):
         report = Report.model_validate_json(saved)
-    if "stiffness" not in site.estimator.tracked:
-        # An agent that is starting has not yet said whether its state was restored.
-        if not (report and (report.unrestored or report.starting)):
+    latched = report.latched if report else []
+    if not (watching or latched):
+        # An agent that is starting, or a store from a backup, has not yet said what it holds.
+        untold = report.starting if report else store.exists()
+        if report and report.unrestored:
+            done = "The state that could not be restored is no longer reported."
+        elif not untold:
             raise InputError(f"{file}: there are no damage alarms without `track: [stiffness]`")
-        done = "The state that could not be restored is no longer reported."
     if not store.exists():
         raise CommandError(f"no agent has run for this site: {store} does not exist")
     emulated = bool(running and running.emulated)
@@ -52,8 +57,7 @@ def _ask(file: Path, name: str, why: str | None, by: str | None, sure: bool) -> 
             "The agent runs on emulated sensors, so the real structure's alarms stay as they are."
         )
     if not sure:
-        facts = report.facts if report else []
-        confirm_baseline(site.site, [text for heading, text in facts if heading == "damage"])
+        confirm_baseline(site.site, latched)
     request = Request(name).path(site, emulated)
     try:
         leave_request(request, by or own_name(), why or "")

@@ -14,11 +14,11 @@ class Request(Enum):
     ACKNOWLEDGE = "acknowledge"
     BASELINE = "baseline"
 
-    @property
-    def outcome(self) -> str:
+    def outcome(self, watching: bool) -> str:
+        """`watching` is whether the run looks for damage, and so has a baseline."""
         if self is Request.ACKNOWLEDGE:
             return "The damage alarms are acknowledged."
-        return "The damage alarms are cleared, and a new baseline is being learnt."
+        return f"The damage alarms are cleared{', and a new baseline is being learnt' * watching}."
 
     def path(self, site: Site, emulated: bool = False) -> Path:
         return site.state_dir / f"{site.site}.{self.value}{'.emulated' * emulated}.request"

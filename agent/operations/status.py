@@ -30,6 +30,11 @@ class Report(BaseModel):
     emulated: bool = False
     unrestored: bool = False  # whether a failure to restore the state awaits `acknowledge`
 
+    @property
+    def latched(self) -> list[str]:
+        """The findings that `acknowledge` and `baseline` act on."""
+        return [text for heading, text in self.facts if heading in ("damage", "change")]
+
 
 class StatusServer:
     """A context manager that gives the latest report to whoever connects. It reads nothing."""

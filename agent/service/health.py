@@ -10,6 +10,7 @@ from agent.delivery.trouble import Trouble
 from agent.operations.status import Report
 from agent.operations.version import version
 from agent.pipeline.results import Summary
+from agent.service.findings import describe_findings
 from agent.service.lines import Value
 from agent.service.parts import Parts
 from agent.service.raw import ring_bytes
@@ -149,13 +150,7 @@ class Health:
                 + (f"kept up to {ring / 1e6:g} MB" if ring else "not kept"),
             ),
             *(("fatigue", f"{name}: damage {t.damage:.4g}") for name, t in summary.fatigue.items()),
-            *(
-                (
-                    "damage",
-                    f"{name}: {d.loss:.1%} lost{', acknowledged' * d.acknowledged}",
-                )
-                for name, d in summary.damage.items()
-            ),
+            *describe_findings(summary),
             *(("alarm", f"{a.kind}: {a.message}") for a in summary.alarms[-_LISTED_ALARMS:]),
             *(("warning", warning) for warning in summary.warnings),
         ]

@@ -50,7 +50,7 @@ class Orders:
         alarms = []
         if (news := self._restored.pop("news", None)) is not None:
             alarms.append(Alarm(time, "command", news.tobytes().decode(), {"command": "restore"}))
-        for file in self._requests if self._has_alarms else ():
+        for file in self._requests if self._requests and self._has_alarms else ():
             if not _is_among(file, self._followed):
                 self._followed[file.path.name] = np.array(file.stamp)
                 alarms.append(
@@ -70,14 +70,16 @@ class Orders:
 
     @property
     def _has_alarms(self) -> bool:
-        return bool(self._parts.pipeline.damage.baseline or self.unrestored.problems)
+        summary = self._parts.pipeline.summary()  # what is latched outlasts tracking
+        latched = summary.damage or summary.change
+        return bool(summary.baseline or latched or self.unrestored.problems)
 
     def _obey(self, file: RequestFile) -> str:
         damage = self._parts.pipeline.damage
         log.info("damage alarms: `%s` was asked for", file.request.value)
         (damage.acknowledge if file.request is Request.ACKNOWLEDGE else damage.start_baseline)()
         self.unrestored.acknowledge(file)
-        return file.request.outcome
+        return file.request.outcome(self._parts.pipeline.summary().baseline is not None)
 
     def _carry_out(
         self, command: Command, time: float, send_waveform: Callable[[float], str]

@@ -8,6 +8,7 @@ import numpy as np
 
 from agent.acquisition.health import SensorHealth
 from agent.pipeline.results import Alarm, Event, FatigueTotal, RangeBin, Results, Summary
+from agent.service.findings import Findings, verdict_fields
 from agent.service.lines import Value, encode_line
 from agent.service.seconds import Second
 from agent.service.timeline import NANOSECONDS, Timeline
@@ -22,6 +23,7 @@ _PRIORITIES = {
     "fatigue": Priority.FATIGUE,
     "waveform": Priority.WAVEFORM,
 }
+_ALARM_TEXTS = ("who", "why", "or_parameters")  # fields; any other text is an alarm's subject
 _COPY_PIECE_BYTES = 24_000  # in base64, half of what a field of text may hold
 
 
@@ -107,28 +109,33 @@ class Points:
             at = self._timeline.nanoseconds(alarm.time)
             overtaken = 0 <= self._last_alarm - at < 3600 * NANOSECONDS  # else time went back
             self._last_alarm = self._last_alarm + 1000 if overtaken else at
-            subject = next((v for v in alarm.details.values() if isinstance(v, str)), "")
+            texts = {k: v for k, v in alarm.details.items() if isinstance(v, str)}
+            subject = next((v for k, v in texts.items() if k not in _ALARM_TEXTS), "")
             fields: dict[str, Value] = {"message": alarm.message}
             fields |= {k: float(v) for k, v in alarm.details.items() if not isinstance(v, str)}
-            fields |= {k: v for k, v in alarm.details.items() if k in ("who", "why") and v}
+            fields |= {k: v for k, v in texts.items() if k in _ALARM_TEXTS and v}
             self._add("alarm", {"kind": alarm.kind, "subject": subject}, fields, self._last_alarm)
 
     def add_summary(self, utc: int, summary: Summary) -> None:
-        """Add `fatigue`, `stiffness`, `damage` and `mode`; and `harmonic` unless metered."""
+        """Add `fatigue`, `stiffness` and `mode`; and `harmonic` unless metered."""
         at = utc * NANOSECONDS
         for name, total in summary.fatigue.items():
             self._add("fatigue", {"hotspot": name}, _numbers(total), at)
         for name, parameter in summary.parameters.items():
             fields = {"value": float(parameter.value), "std": float(parameter.std)}
             self._add("stiffness", {"parameter": name}, fields, at)
-        for name in summary.parameters if summary.baseline else ():
-            self._add("damage", {"parameter": name}, _damage_fields(summary, name), at)
         for number, mode in enumerate(summary.modes, start=1):
             fields = {"frequency": float(mode.frequency), "damping": float(mode.damping)}
             tags = {"mode": str(mode.number or number), "source": mode.source}
             self._add("mode", tags, fields, at)
         if not self._metered:
             self._add_harmonics(at, summary)
+
+    def add_findings(self, utc: int, summary: Summary, findings: Findings) -> None:
+        """Add `damage` and `verdict`."""
+        for name, fields in findings.damage_fields(summary).items():
+            self._add("damage", {"parameter": name}, fields, utc * NANOSECONDS)
+        self._add("verdict", {}, verdict_fields(summary), utc * NANOSECONDS)
 
     def add_histograms(self, utc: int, summary: Summary) -> None:
         """Add a `stress_range` point for each bin that holds cycles; and `harmonic` if metered."""
@@ -211,16 +218,6 @@ class Points:
         if line := encode_line(measurement, self._tags | tags, fields, at + self._timeline.era):
             self._lines[_PRIORITIES.get(measurement, Priority.ROUTINE)].append(line)
         return len(line or b"")
-
-
-def _damage_fields(summary: Summary, parameter: str) -> dict[str, Value]:
-    """A member with no loss gets a point too, so that a cleared alarm shows as cleared."""
-    loss = summary.damage.get(parameter)
-    return {
-        "latched": int(loss is not None),
-        "unacknowledged": int(loss is not None and not loss.acknowledged),
-        "baseline_learnt": summary.baseline == "learnt",
-    } | {name: float(getattr(loss, name, 0)) for name in ("loss", "loss_low", "loss_high")}
 
 
 def _numbers(record: FatigueTotal | RangeBin | Event) -> dict[str, float]:

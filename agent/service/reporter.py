@@ -10,6 +10,7 @@ from agent.pipeline.results import Alarm, Results
 from agent.service.chores import Chores
 from agent.service.clipping import ClippingAlarms
 from agent.service.copies import ServerCopies
+from agent.service.findings import Findings
 from agent.service.health import Health
 from agent.service.parts import Parts, state_name
 from agent.service.points import Points
@@ -54,6 +55,7 @@ class Reporter:
         self._health = Health(parts, keeper, chores.orders.unrestored)
         self._clipping = ClippingAlarms()
         self._summary = parts.pipeline.summary()
+        self._findings = Findings(self._summary, part("findings", saved))
         self._samples = self._notes = 0
         self._latest: Second | None = None
         self._reported = self._histograms_reported = self._copied = -math.inf  # UTC
@@ -121,6 +123,7 @@ class Reporter:
             self._points.add_state_copy(int(utc), copies.age, copies.pack(states))
             self._copied = utc
         states[self._own_state] |= nest("waveforms", self._waveforms.save())
+        states[self._own_state] |= nest("findings", self._findings.save())
         return states | self._chores.orders.save()
 
     def _own_alarms(self, time: float) -> list[Alarm]:
@@ -176,9 +179,11 @@ class Reporter:
             self._report_due |= alarm.kind in _PRESSING
             if alarm.kind in _STANDING:
                 self._copies.hasten()
-            # A line of its own for findings, so that a chattering sensor cannot crowd them out.
+            # The log rations each line of code, so a chattering sensor cannot crowd findings out.
             if alarm.kind in ("damage", "change"):
                 log.error("%s alarm: %s", alarm.kind, alarm.message)
+            elif alarm.kind in ("suspect", "cleared"):
+                log.warning("%s: %s", alarm.kind, alarm.message)
             else:
                 log.warning("%s alarm: %s", alarm.kind, alarm.message)
 
@@ -202,6 +207,7 @@ class Reporter:
         self._health.note_masking(summary)
         self._health.check(self._samples)
         self._points.add_summary(utc, summary)
+        self._points.add_findings(utc, summary, self._findings)
         sensors, totals = parts.acquisition.health(), parts.store.outbox.totals
         parts.pipeline.damage.note_chip_temperature(next((s.temperature for s in sensors), None))
         self._points.add_health(utc, summary, sensors, totals, self._health.fields())

@@ -34,8 +34,11 @@ IN_SERVICE = "".join(f" AND site != '{name}'" for name in RETIRED)
 FLEET_NOW = f"emulated = '$emulated'{IN_SERVICE} AND {LATELY}"
 REAL = f"emulated = 'false'{IN_SERVICE}"
 AGENT = "part = 'agent'"
+FINDING = "kind =~ /^(suspect|cleared|change|damage)$/"
+VERDICT = 'reason, suspect, monitor_failures AS "monitor failures"'
 
 AGE = override("Time", displayName="As of", unit="dateTimeFromNow")
+WRAPPED = override("reason", custom__cellOptions={"type": "auto", "wrapText": True})
 
 
 def units(unit, *fields):
@@ -52,18 +55,33 @@ def envelope(title, measurement, tag, unit, note):
 
 def structure():
     lives = ("remaining life", "at least", "at most")
+    shares = ("loss", "loss_low", "loss_high", "detectable", "frequency_shift")
     band = [
         override("high", custom__fillBelowTo="low", custom__fillOpacity=20, custom__lineWidth=0),
         override("low", custom__lineWidth=0),
     ]
     panels = [
         table(
+            "Verdict",
+            f'SELECT last("state") AS verdict, {VERDICT} FROM verdict WHERE {SITE_NOW}',
+            "On stiffness: no change, changed (place unknown), located, cannot tell, or not "
+            "watched. `suspect` is 1 while a suspicion waits to be confirmed or cleared.",
+            overrides=[AGE, WRAPPED],
+        ),
+        table(
+            "Findings",
+            f'SELECT kind, subject, message FROM "$records".alarm WHERE {FINDING} AND {SITE} '
+            f"{NEWEST}",
+            "A `suspect` is followed by `cleared`, or is confirmed as `change` or `damage`.",
+        ),
+        table(
             "Damage",
-            "SELECT last(latched) AS alarm, unacknowledged, loss, loss_low, loss_high, "
-            f"baseline_learnt FROM damage WHERE {SITE_NOW} GROUP BY parameter",
-            "Loss of stiffness against the baseline, with its 95 % interval. An alarm stays at 1 "
-            "until a new baseline is taken on the gateway.",
-            overrides=[AGE, *units("percentunit", "loss", "loss_low", "loss_high")],
+            "SELECT last(latched) AS alarm, unacknowledged, loss, loss_low, loss_high, detectable, "
+            f"frequency_shift, baseline_learnt FROM damage WHERE {SITE_NOW} GROUP BY parameter",
+            "Loss of stiffness against the baseline, with its 95 % interval, and the smallest loss "
+            "that would be confirmed (100 % if none). The row `(structure)` is a change whose "
+            "place is unknown. An alarm stays at 1 until a new baseline is taken on the gateway.",
+            overrides=[AGE, *units("percentunit", *shares)],
         ),
         table(
             "Fatigue and remaining life",
@@ -157,6 +175,14 @@ def by_site(title, field, part, unit, note=""):
 def fleet():
     panels = [
         table(
+            "Verdicts",
+            f'SELECT last("state") AS verdict, {VERDICT} FROM verdict WHERE {FLEET_NOW} '
+            "GROUP BY site",
+            "On each structure's stiffness.",
+            width=24,
+            overrides=[AGE, WRAPPED],
+        ),
+        table(
             "Gateways and the age of their data",
             "SELECT last(problems) AS problems, problem, backlog_points AS backlog, "
             "dropped_points AS dropped, rejected_points AS rejected, clock_synchronised, "
@@ -229,7 +255,8 @@ def alerts():
             "structwatch-damage",
             "Damage",
             "critical",
-            f"{site} has lost stiffness at {{{{ .Labels.parameter }}}}. Have it inspected.",
+            f"{site} has lost stiffness or changed: {{{{ .Labels.parameter }}}}. "
+            "Have it inspected.",
             "$alarm > 0",
             alarm=f"SELECT last(unacknowledged) FROM damage WHERE {state} GROUP BY site, parameter",
         ),

@@ -21,11 +21,12 @@ from agent.bridge.influx import InfluxWriter
 from agent.bridge.settings import Influx
 from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
+from agent.pipeline.results import Alarm, Change
 from agent.service.lines import encode_line
 from agent.store.batches import Priority
 from agent.store.outbox import Span
 from deploy.grafana.build import FOLDER, files
-from tests.support.gateway import Gateway, cheap_site
+from tests.support.gateway import Gateway, Told, cheap_site
 from tests.support.servers import DEPLOY, InfluxDb, wait_until
 
 DASHBOARDS = [json.loads(path.read_text()) for path in sorted(FOLDER.glob("dashboards/*.json"))]
@@ -151,6 +152,9 @@ def story(tmp_path_factory):
         tower.courier = SimpleNamespace(stepped_at=tower.clock.now, problem="a poor link")
         tower.after_commit = deliver
         tower.run(25)
+        # So short a story gives the monitor no time to state one.
+        spare = {"latched": 0, "unacknowledged": 0, "detectable": 0.05}
+        write_lines(influx, [point("damage", "tower", 10, spare, parameter="spare")])
         downsample(influx, "1d")
         yield SimpleNamespace(influx=influx, late=late, back=firing(influx))
 
@@ -184,6 +188,7 @@ def test_no_rule_or_table_is_held_by_points_from_a_clock_that_was_a_year_ahead(s
     future = -365 * DAY
     lines = [
         point("damage", "tower", future, {"latched": 0, "unacknowledged": 0}, parameter="k1"),
+        point("verdict", "tower", future, {"state": "no change", "reason": "", "suspect": 0}),
         point("fatigue", "tower", future, {"alarm": 0.0, "used_life": 9.0}, hotspot="base"),
         point("health", "tower", future, {"problems": 0, "recent_alarms": 0}, part="agent"),
         point("health", "tower", future, {"connected": False}, part="sensor", subject="low"),
@@ -231,6 +236,32 @@ def test_an_alarm_alone_fires_a_month_of_silence_ends_no_alert_and_a_site_can_be
     assert firing(other, json.loads(built.read_text())["groups"][0]) == expected
 
 
+def test_a_change_with_no_place_fires_the_damage_rule_until_it_is_acknowledged(other, tmp_path):
+    def panel(title):
+        (found,) = [p for d in DASHBOARDS for p in d["panels"] if p["title"] == title]
+        return other.query(expand(found["targets"][0]["query"], "autogen"))
+
+    details = {"since": 1.0, "frequency_shift": -0.02, "or_parameters": "k1, k2"}
+    alarms = [Alarm(2.0, "sensor", "Dead."), Alarm(3.0, "change", "Changed.", details)]
+    news = {"baseline": "learnt", "verdict": "changed", "verdict_reason": "Why."}
+    with Told(cheap_site(tmp_path)) as tower:
+        tower.utc_offset = time.time() - 60
+        for seen, titles in ((False, {"Damage", "Finding"}), (True, {"Finding"})):
+            tower.news = news | {"change": Change(-0.02, seen, ()), "detectable": {"k1": 0.04}}
+            tower.alarms = [] if seen else alarms
+            tower.run(12)
+            write(tower, other)
+            assert firing(other) == {(title, "tower") for title in titles}
+    for title in ("Verdict", "Verdicts"):
+        assert [(row["verdict"], row["reason"]) for row in panel(title)] == [("changed", "Why.")]
+    assert [(row["kind"], row["subject"]) for row in panel("Findings")] == [("change", None)]
+    columns = ("parameter", "alarm", "loss", "detectable", "frequency_shift")
+    assert [tuple(map(row.get, columns)) for row in panel("Damage")] == [
+        ("(structure)", 1, None, None, -0.02),
+        ("k1", 0, 0, 0.04, None),
+    ]
+
+
 def test_the_database_itself_makes_a_true_rms_and_the_gaps_panel_counts_minutes(other):
     (statement,) = re.findall('CREATE CONTINUOUS QUERY "stress".*', RETENTION)
     quick = statement.replace("EVERY 6h FOR 7d", "EVERY 1s FOR 4h").replace(
@@ -265,13 +296,14 @@ def test_through_start_up_and_faults_each_field_has_the_type_that_the_manual_giv
     assert types == {
         "string": {
             *("message", "problem", "file", "peak_channel", "version", "host", "site_file"),
-            *("event", "copy", "data"),
+            *("event", "copy", "data", "state", "reason"),
         },
         "boolean": {"connected", "time_trusted", "clock_synchronised", "baseline_learnt"},
         "integer": {
             *("samples", "lost_samples", "gaps", "errors", "clipped", "masked", "warnings"),
             *("backlog_points", "backlog_bytes", "dropped_points", "rejected_points"),
             *("problems", "recent_alarms", "latched", "unacknowledged", "free_disk", "pieces"),
+            *("level", "suspect", "monitor_failures"),
         },
     }
 

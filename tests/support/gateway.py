@@ -5,6 +5,7 @@ import os
 import re
 import threading
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from unittest.mock import patch
@@ -14,6 +15,7 @@ import yaml
 
 from agent.acquisition.health import SensorHealth
 from agent.delivery.courier import Courier
+from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.plant import build_plant
 from agent.service.background import Background
 from agent.service.monitor import monitor
@@ -160,4 +162,26 @@ class PatientGateway(Gateway):
             assert done.wait(60)
 
         with patch.object(Background, "submit", submit_and_wait):
+            super().run(*arguments, **keys)
+
+
+class Told(PatientGateway):
+    """Its pipeline's summary has the fields in `news`, and it raises `alarms` once."""
+
+    def __init__(self, site):
+        super().__init__(site)
+        self.news, self.alarms = {}, []
+
+    def run(self, *arguments, **keys):
+        summary = Pipeline.summary
+
+        def take_alarms(_pipeline):
+            alarms, self.alarms = self.alarms, []
+            return alarms
+
+        with patch.multiple(
+            Pipeline,
+            summary=lambda pipeline: replace(summary(pipeline), **self.news),
+            take_alarms=take_alarms,
+        ):
             super().run(*arguments, **keys)
