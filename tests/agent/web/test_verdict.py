@@ -68,15 +68,14 @@ def test_only_a_result_with_nothing_to_say_is_clear(changes, level):
     assert verdict_of(**changes).level == level
 
 
-def test_no_change_comes_with_the_loss_that_would_have_been_seen_rounded_up():
-    lines = summary_lines(SITE, make_summary(**WATCHED, verdict_reason="All is as it was."))
+def test_no_change_comes_with_its_reason_and_the_members_that_it_does_not_cover():
+    lines = summary_lines(SITE, make_summary(**WATCHED, verdict_reason="7 % would have shown."))
     assert lines[:2] == [
         "frame: No alarms; no change in stiffness found.",
-        "  Stiffness: No change. All is as it was. The smallest loss that would have been seen is "
-        "3.2 to 7 %, by member.",
+        "  Stiffness: No change. 7 % would have shown.",
     ]
     blind = {"detectable": {"k1": 0.123, "k2": 1.0}}
-    assert verdict_of(**blind).findings[0].note.endswith("13 %. A loss in k2 would go unseen.")
+    assert verdict_of(**blind).findings[0].note == "A loss in k2 could go unseen."
     assert states_of(**blind) == {"k1": "steady", "k2": "unknown"}
 
 
@@ -123,11 +122,12 @@ def test_a_change_says_what_to_do_until_it_is_located_or_cleared():
     alarms = [SUSPECT, Alarm(6.0, "change", "Changed.")]
     changed = verdict_of(verdict="changed", change=CHANGE, alarms=alarms)
     assert listed(changed)[0] == ("alarm", "Change at 6.0 s", "Changed.")
-    assert "Inspect the whole structure, storey 2 first" in changed.findings[0].note
+    assert "structwatch acknowledge" in changed.findings[0].note
     assert listed(verdict_of(alarms=alarms))[0][2] == "Changed. Cleared by a new baseline."
     alarms.append(Alarm(9.0, "damage", "Lost.", {"parameter": "k2"}))
     located = verdict_of(verdict="located", damage={"k2": LOSS}, alarms=alarms)
     assert located.headline == "Damage: storey 2 (k2) lost 20 % of its stiffness"
+    assert "Inspect storey 2." in located.findings[0].note
     assert listed(located)[1] == ("neutral", "Change at 6.0 s", "Changed. A damage alarm followed.")
 
 
