@@ -89,6 +89,8 @@ class Reporter:
         """Have the state and the points so far stored, and tell those who watch how things are."""
         parts = self._parts
         self._raise(self._own_alarms(self._samples / parts.site.sample_rate))
+        sensors = parts.acquisition.health()
+        parts.pipeline.damage.note_chip_temperature(next((s.temperature for s in sensors), None))
         self._health.check(self._samples)
         report = self._health.report(self._summary)
         # With no new point there is nothing that a metered gateway's card need be worn for.
@@ -209,7 +211,6 @@ class Reporter:
         self._points.add_summary(utc, summary)
         self._points.add_findings(utc, summary, self._findings)
         sensors, totals = parts.acquisition.health(), parts.store.outbox.totals
-        parts.pipeline.damage.note_chip_temperature(next((s.temperature for s in sensors), None))
         self._points.add_health(utc, summary, sensors, totals, self._health.fields())
         self._reported, self._report_due, self._copy_due = utc, False, True
         if abs(utc - self._histograms_reported) >= self._cadence.histogram:

@@ -1,5 +1,6 @@
 """A backup: a store file that stands alone, and that names its site."""
 
+import logging
 import os
 import shutil
 import sqlite3
@@ -20,6 +21,8 @@ _UNREADABLE = (sqlite3.Error, zlib.error, UnicodeDecodeError)
 _LOG_HEADER_BYTES = 32
 _TRIES = 10
 
+log = logging.getLogger(__name__)
+
 
 def backup_bytes(states: Encoded, site: str) -> bytes:
     """Return a backup that holds `states` and no points."""
@@ -38,9 +41,10 @@ def write_backup(store: Path, site: str, out: Path) -> int:
         with whole_file(out) as draft, tempfile.TemporaryDirectory(dir=draft.parent) as folder:
             try:
                 return _back_up(store, site, Path(folder) / "store", draft)
-            except (*_UNREADABLE, FileNotFoundError):
+            except (*_UNREADABLE, FileNotFoundError) as error:
                 if not copy_path(store).exists():
                     raise
+                log.warning("%s is not used (%s); its second copy has no points", store, error)
                 return _back_up(copy_path(store), site, Path(folder) / "copy", draft)
     except _UNREADABLE as error:
         raise CommandError(f"{store}: cannot be backed up: {error}") from error
@@ -119,22 +123,22 @@ def _copy_files(store: Path, scratch: Path) -> None:
     Any page that changes in the file meanwhile comes from the log, and so is put right by the log's
     copy, unless the log was started over. That gives it a new header.
     """
-    log, log_copy = Path(f"{store}-wal"), Path(f"{scratch}-wal")
+    wal, wal_copy = Path(f"{store}-wal"), Path(f"{scratch}-wal")
     for _ in range(_TRIES):
-        before = _generation(store, log)
+        before = _generation(store, wal)
         shutil.copyfile(store, scratch)
         try:
-            shutil.copyfile(log, log_copy)
+            shutil.copyfile(wal, wal_copy)
         except FileNotFoundError:
-            log_copy.unlink(missing_ok=True)
-        if _generation(store, log) == before:
+            wal_copy.unlink(missing_ok=True)
+        if _generation(store, wal) == before:
             return
     raise CommandError(f"{store} changes faster than it can be copied; stop the agent first")
 
 
-def _generation(store: Path, log: Path) -> bytes | int:
+def _generation(store: Path, wal: Path) -> bytes | int:
     try:
-        with log.open("rb") as file:
+        with wal.open("rb") as file:
             return file.read(_LOG_HEADER_BYTES) or store.stat().st_mtime_ns
     except FileNotFoundError:
         return store.stat().st_mtime_ns

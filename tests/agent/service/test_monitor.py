@@ -1,6 +1,8 @@
 """The main loop on the real pipeline and store, with scripted samples and a clock of its own."""
 
 import math
+import shutil
+import socket
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +12,7 @@ from agent.acquisition.acquisition import SENSOR_WAIT_SECONDS
 from agent.acquisition.health import SensorHealth
 from agent.service.monitor import COMMIT_SECONDS
 from agent.store.batches import Priority
+from tests.support.chain import command
 from tests.support.gateway import EPOCH, Gateway, cheap_site
 
 
@@ -143,3 +146,18 @@ def test_a_long_outage_keeps_the_store_within_its_size_and_all_of_the_fatigue(tm
         assert outbox.by_priority[Priority.FATIGUE].dropped == 0
         assert int([*gateway.values("dropped_routine").values()][-1].rstrip("i")) > 1000
         assert gateway.points("")[-1].endswith(f" {EPOCH + 1200}000000000")
+
+
+def test_health_names_the_version_the_host_the_settings_and_the_free_disk(tmp_path):
+    digests = set()
+    for rate in (10, 20):
+        with Gateway(cheap_site(tmp_path, sample_rate=rate)) as gateway:
+            gateway.run(2)
+            last = {
+                field: [*gateway.values(field, "part=agent").values()][-1].strip('"')
+                for field in ("version", "host", "site_file", "free_disk")
+            }
+        digests.add(last["site_file"])
+    assert command("--version") == f"structwatch {last['version']}\n"
+    assert (last["host"], len(digests)) == (socket.gethostname(), 2)
+    assert int(last["free_disk"][:-1]) == pytest.approx(shutil.disk_usage(tmp_path).free, rel=0.2)
