@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from agent.cli.signals import end_in_order
+
 
 def replay(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
@@ -26,4 +28,5 @@ def replay(
     """Estimate loads, displacement, stress and fatigue from a recording."""
     from agent.recordings.replay import run_replay
 
+    end_in_order()
     run_replay(site, files, out)

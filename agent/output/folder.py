@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 from agent.errors import CommandError, InputError
 from agent.output.estimates import header_line, row_lines
@@ -40,6 +40,48 @@ def check_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
             )
 
 
+def _open_draft(path: Path) -> BinaryIO:
+    """Where it can, the file has no name until it is whole, so that not even a kill leaves it."""
+    if hasattr(os, "O_TMPFILE") and Path("/proc/self/fd").is_dir():
+        with suppress(OSError):  # not every file system has it
+            return os.fdopen(os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+    return path.open("w+b")
+
+
+def _name_draft(file: BinaryIO, path: Path) -> None:
+    with file:
+        file.flush()
+        if not path.exists():
+            try:
+                # Only with a folder's descriptor does Python ask for the link to be followed.
+                os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
+            except OSError:
+                file.seek(0)
+                with path.open("wb") as copy:
+                    shutil.copyfileobj(file, copy)
+
+
+def _sweep(folder: Path) -> None:
+    """Remove the drafts of runs that were killed."""
+    for name in (*FILES, EVENTS):
+        for draft in folder.glob(f".{name}.*.part"):
+            owner = draft.suffixes[-2][1:]
+            if owner.isdigit() and not _is_running(int(owner)):
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
+
+
+def _is_running(process: int) -> bool:
+    if os.name != "posix":  # where any signal would end it
+        return True
+    try:
+        os.kill(process, 0)
+    except (ProcessLookupError, OverflowError):
+        return False
+    except PermissionError:
+        pass
+    return process != os.getpid()
+
+
 class OutputFolder:
     """A context manager. Earlier results in the folder stay whole until `finish` replaces them."""
 
@@ -56,7 +98,8 @@ class OutputFolder:
 
     def __enter__(self) -> Self:
         with self._writing():
-            self._estimates = self._drafts[ESTIMATES].open("wb")
+            _sweep(self._folder)
+            self._estimates = _open_draft(self._drafts[ESTIMATES])
             self._estimates.write(header_line(self._outputs))
         return self
 
@@ -91,9 +134,10 @@ class OutputFolder:
         """
         summary = replace(summary, warnings=summary.warnings + self._events.warnings())
         with self._writing():
-            self._estimates.close()
+            report = self._report.html(summary, origin, shown)
+            _name_draft(self._estimates, self._drafts[ESTIMATES])
             self._drafts[SUMMARY].write_bytes(summary_json(self._site, summary, extra or {}))
-            self._drafts[REPORT].write_bytes(self._report.html(summary, origin, shown))
+            self._drafts[REPORT].write_bytes(report)
             for name, draft in self._drafts.items():
                 draft.replace(self._folder / name)
             for earlier in (self._folder / EVENTS).glob(RECORDS):

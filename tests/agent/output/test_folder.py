@@ -1,4 +1,8 @@
 import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,3 +60,32 @@ def test_an_input_is_not_overwritten_under_another_name(tmp_path):
         check_folder(tmp_path, [tmp_path / "link.csv"])
     with pytest.raises(InputError, match="cannot be made a folder"):
         check_folder(tmp_path / "link.csv")
+
+
+ENDED = """
+import os, pathlib, sys
+from agent.cli.signals import end_in_order
+from agent.output.folder import OutputFolder
+from tests.support.recordings import OUTPUTS, make_results, make_site
+end_in_order()
+del os.O_TMPFILE  # as on a file system that has none
+with OutputFolder(pathlib.Path(sys.argv[1]), make_site(), OUTPUTS) as folder:
+    folder.add(make_results(1000))
+    assert os.listdir(sys.argv[1])
+    os.kill(os.getpid(), 15)
+    raise AssertionError("it went on")
+"""
+
+
+def test_a_run_that_is_told_to_end_leaves_no_part_file(tmp_path):
+    done = subprocess.run([sys.executable, "-c", ENDED, tmp_path], cwd=Path(__file__).parents[3])
+    assert (done.returncode, list(tmp_path.iterdir())) == (143, [])
+
+
+def test_a_kill_would_leave_nothing_and_what_one_left_is_cleared(tmp_path):
+    (tmp_path / ".estimates.csv.99999999.part").touch()
+    (tmp_path / ".events.99999999.part").mkdir()
+    (running := tmp_path / f".summary.json.{os.getppid()}.part").touch()
+    with OutputFolder(tmp_path, make_site(), OUTPUTS) as folder:
+        folder.add(make_results(1000))
+        assert list(tmp_path.iterdir()) == [running]
