@@ -12,7 +12,9 @@ def inspect(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="A text table, or AT2, LVM, TOA5, NPY, MAT, TDMS, miniSEED, UFF or xlsx.",
+            help="A text table or serial log; LVM, TOA5, TDMS, UFF, WAV, xlsx, NPY, MAT, HDF5 or "
+            "Parquet; PEER, CSMIP, COSMOS, SMC, K-NET, ESM, SAC, EVT or miniSEED; or a zip, tar "
+            "or folder of them.",
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,

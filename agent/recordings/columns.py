@@ -36,9 +36,18 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_^]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def find_column(source: Source, wanted: str | int, subject: str) -> int:
-    """Return the one column, from 0, with that number or name. Raises InputError."""
+def find_column(source: Source, wanted: str | int, subject: str, beside: int | None = None) -> int:
+    """Return the one column, from 0, with that number or name. Raises InputError.
+
+    It must be in the same part of the file as the column `beside`.
+    """
     found = matching_columns(source, wanted)
+    if beside is not None and found and (part := source.columns[beside].part):
+        name = source.columns[found[0]].name
+        found = [i for i, c in enumerate(source.columns) if (c.name, c.part) == (name, part)]
+    if len(found) == 1 and source.columns[found[0]].label:
+        name = column_name(source, found[0])
+        raise InputError(f"{source.path}: {subject}: found labels in '{name}'; expected numbers")
     if len(found) == 1:
         return found[0]
     subject = f"{source.path}: {subject}"
@@ -68,6 +77,8 @@ def si_multiplier(
     name = column_name(source, index)
     subject = f"Column '{name}' of {source.path.name}"
     unit = source.columns[index].unit
+    if (counted := _by_counts(source, index, channel, quantity, faults)) is not None:
+        return counted
     if channel.unit is not None:
         factor = si_factor(channel.unit, quantity) or 1.0
         if unit and si_factor(unit, quantity) not in (None, factor):
@@ -94,6 +105,28 @@ def si_multiplier(
         f"{channel.scale:g}, which may or may not include that unit. Give the channel "
         f"'unit: {unit}' to apply both, or its SI unit to apply the scale alone"
     )
+
+
+def _by_counts(
+    source: Source, index: int, channel: Channel, quantity: str, faults: Faults
+) -> float | None:
+    """Return the factor if the reader applied a gain, and the channel's `scale` stands for it."""
+    column = source.columns[index]
+    stated = si_factor(column.unit or "", quantity)
+    if not column.per_count or abs(channel.scale) == 1:
+        return None
+    if stated and math.isclose(abs(channel.scale), stated, rel_tol=_SAME_FACTOR) and stated != 1:
+        return None
+    per_count = channel.scale * (si_factor(channel.unit or "", quantity) or 1.0)
+    own = column.per_count * (stated or 0.0)
+    if not math.isclose(abs(per_count), abs(own), rel_tol=_SAME_FACTOR):
+        faults.remark(
+            f"unit of {channel.name}",
+            f"The 'scale' of channel '{channel.name}' was applied to the counts of "
+            f"{source.path.name}, in place of their stated gain of {column.per_count:.6g} "
+            f"{column.unit} a count. Leave it out, or make it -1, to use that gain.",
+        )
+    return per_count / column.per_count
 
 
 def _unit_by_name(

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from agent.errors import printable
+
 _LINES_KEPT = 5
 _REMARKS_KEPT = 100
 
@@ -56,7 +58,7 @@ class Faults:
             f"{what}: {tally.count} ({_word_places(tally)})."
             for what, tally in self._tallies.items()
         ]
-        return [*self._remarks.values(), *counted]
+        return [printable(text) for text in (*self._remarks.values(), *counted)]
 
 
 def _word_places(tally: _Tally) -> str:

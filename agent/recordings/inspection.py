@@ -8,6 +8,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from agent.errors import printable
 from agent.recordings.faults import Faults
 from agent.recordings.formats.registry import open_source
 from agent.recordings.source import Source, column_name
@@ -24,6 +25,7 @@ def describe(path: Path) -> dict[str, Any]:
         (entry for found in surveys for entry in _columns(source, found)),
         key=lambda entry: entry["column"],
     )
+    notes = [note for found in surveys for note in _timing_notes(found)]
     return {
         "format": source.format,
         "samples": main.samples,
@@ -32,7 +34,7 @@ def describe(path: Path) -> dict[str, Any]:
         "time_column": None if main.clock.column is None else main.clock.column + 1,
         "channels": [entry["name"] for entry in columns],
         "columns": columns,
-        "warnings": [*_timing_notes(main), *_text_notes(source), *faults.warnings()],
+        "warnings": list(dict.fromkeys([*notes, *_text_notes(source), *faults.warnings()])),
     }
 
 
@@ -43,6 +45,7 @@ def _columns(source: Source, found: Survey) -> list[dict[str, Any]]:
             "name": column_name(source, index),
             "unit": source.columns[index].unit,
             "sample_rate": found.clock.rate,
+            "samples": found.samples,
             "min": float(found.lowest[place]),
             "max": float(found.highest[place]),
             "mean": float(found.mean[place]),
@@ -54,7 +57,9 @@ def _columns(source: Source, found: Survey) -> list[dict[str, Any]]:
 def _text_notes(source: Source) -> list[str]:
     empty = [np.isnan(values).all() for values in source.preview.T]
     texts = [
-        index for index, column in enumerate(source.columns) if empty[index] and not column.binary
+        index
+        for index, column in enumerate(source.columns)
+        if empty[index] and not (column.binary or column.label)
     ]
     names = [name for index in texts if (name := column_name(source, index)) != "X_Value"]
     return [f"Columns that start with no numbers: {', '.join(names[:20])}."] if names else []
@@ -70,7 +75,15 @@ def _timing_notes(found: Survey) -> list[str]:
     if steps is None:
         return []
     notes = []
-    if (steps.longest - steps.shortest) * rate > 2 * tolerance(1 / rate, steps.unit):
+    if retiming := found.clock.retiming:
+        coarse = f"The times advance only every {retiming.period:.3g} s, so the rate is a mean."
+        notes += [coarse] * found.clock.rounded
+    elif len(steps.rates) > 1:
+        notes.append(
+            f"The rate changes from {steps.rates[0]:.6g} to {steps.rates[1]:.6g} Hz, so the rate "
+            "given is a mean. Replay resamples each stretch."
+        )
+    elif (steps.longest - steps.shortest) * rate > 2 * tolerance(1 / rate, steps.unit):
         shortest, longest = 1e3 * steps.shortest, 1e3 * steps.longest
         notes.append(f"The steps are uneven: from {shortest:.3g} to {longest:.3g} ms.")
     if steps.gaps:
@@ -88,7 +101,7 @@ def show(path: Path, facts: dict[str, Any]) -> None:
         timing += f", timed by column {facts['time_column']}"
     console = Console(markup=False, highlight=False, emoji=False)
     heading = f"{path.name}: {facts['format']}, {facts['samples']} samples{timing}"
-    console.print(heading, soft_wrap=True)
+    console.print(printable(heading), soft_wrap=True)
     table = Table(box=None)
     figures = ["min", "max", "mean"]
     if any(entry["sample_rate"] != rate for entry in facts["columns"]):

@@ -59,7 +59,11 @@ def lags_between_files(
 
 def _clocks(site: Site, feeds: Sequence[Feed]) -> list[list[int]]:
     """Return the channels of each clock. The first holds all files in which a lag is stated."""
-    clocks = [feed.channels for feed in feeds if _moving(site, feed.channels)]
+    by_clock: dict[object, list[int]] = {}
+    for index, feed in enumerate(feeds):
+        key = feed.stream.pieces[0].path if feed.parted else index
+        by_clock.setdefault(key, []).extend(feed.channels)
+    clocks = [channels for channels in by_clock.values() if _moving(site, channels)]
     fixed = [c for c in clocks if any(site.channels[place].lag is not None for place in c)]
     joined = [[place for clock in fixed for place in clock]] if fixed else []
     return joined + [clock for clock in clocks if clock not in fixed]

@@ -14,7 +14,7 @@ from agent.recordings.formats.registry import open_source
 from agent.recordings.source import Source, column_name
 from agent.recordings.stream import Piece, Stream
 from agent.recordings.timing.clock import Stated, find_clock
-from agent.recordings.timing.roles import is_time, signal_columns, steady_step
+from agent.recordings.timing.roles import clock_of, is_time, signal_columns, steady_step
 from agent.site.channels import Channel
 from agent.site.schema import Site
 
@@ -25,6 +25,7 @@ class Feed:
 
     stream: Stream
     channels: list[int]
+    parted: bool = False  # one of several in a file that times them all by the same clock
 
 
 def plan_feeds(site: Site, paths: Sequence[Path], folder: Path, faults: Faults) -> list[Feed]:
@@ -117,14 +118,15 @@ def _plan_pieces(
             pieces = {group: [] for group in _by_clock(source, columns)}
         for group, found in pieces.items():
             found.append(_piece(source, site, {place: columns[place] for place in group}, faults))
-    return [_feed(site, list(group), found) for group, found in pieces.items()]
+    parted = any(column.part for column in source.columns)
+    return [_feed(site, list(group), found, parted) for group, found in pieces.items()]
 
 
-def _feed(site: Site, places: list[int], pieces: list[Piece]) -> Feed:
+def _feed(site: Site, places: list[int], pieces: list[Piece], parted: bool) -> Feed:
     if all(piece.clock.by_calendar for piece in pieces):  # a shell puts 10.csv before 2.csv
         pieces = sorted(pieces, key=lambda piece: piece.clock.start or 0.0)
     slow = all(site.channels[place].quantity == "temperature" for place in places)
-    return Feed(Stream(pieces, site.sample_rate, slow), places)
+    return Feed(Stream(pieces, site.sample_rate, slow), places, parted)
 
 
 def _column_of(source: Source, site: Site, places: list[int], place: int, faults: Faults) -> int:
@@ -170,8 +172,7 @@ def _doubt_repeats(
 def _by_clock(source: Source, columns: dict[int, int]) -> list[tuple[int, ...]]:
     groups: dict[tuple[Any, ...], tuple[int, ...]] = {}
     for place, column in columns.items():
-        own_times = sum(is_time(source, index) for index in range(column))
-        key = (source.columns[column].rate, own_times > 1 and own_times)
+        key = clock_of(source, column)
         groups[key] = (*groups.get(key, ()), place)
     return list(groups.values())
 
@@ -185,10 +186,11 @@ def _piece(source: Source, site: Site, columns: dict[int, int], faults: Faults) 
     named, unit, rate = (
         _agreed(source, channels, key) for key in ("time_column", "time_unit", "file_rate")
     )
-    time = None if named is None else find_column(source, named, "'time_column'")
+    time = None if named is None else find_column(source, named, "'time_column'", indexes[0])
     clock = find_clock(source, indexes, site.sample_rate, faults, Stated(time, unit, rate))
     source.check([] if clock.column is None else [clock.column])
-    return Piece(source.path, source.size, indexes, factors, clock)
+    forces = [site.quantity_of(channel) == "force" for channel in channels]
+    return Piece(source.path, source.size, indexes, factors, clock, forces)
 
 
 def _agreed(source: Source, channels: Sequence[Channel], key: str) -> Any:

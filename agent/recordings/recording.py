@@ -11,11 +11,13 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.recordings.faults import Faults
+from agent.recordings.formats.registry import files_in
 from agent.recordings.lags import ChannelLag, lags_between_files, lags_within_files, needs_estimate
 from agent.recordings.plan import Feed, plan_feeds
+from agent.recordings.stream import keep_in_step
+from agent.recordings.timing.gaps import MAX_GAP_SAMPLES
 from agent.recordings.timing.merging import shifted, side_by_side, stagger
 from agent.recordings.timing.syncing import window_rows
-from agent.recordings.timing.timeline import MAX_GAP_SAMPLES
 from agent.site.schema import Site
 from estimators.arrays import Floats
 
@@ -31,7 +33,8 @@ class Recording:
     def __init__(self, site: Site, paths: Sequence[Path], folder: Path = Path()) -> None:
         self._site = site
         self._faults = Faults()
-        self._feeds = plan_feeds(site, paths, folder, self._faults)
+        self._feeds = plan_feeds(site, files_in(paths, self._faults), folder, self._faults)
+        keep_in_step([feed.stream for feed in self._feeds])
         self.paths = [piece.path for feed in self._feeds for piece in feed.stream.pieces]
         self.size = sum(feed.stream.size for feed in self._feeds)  # bytes
         self._starts = stagger([feed.stream.pieces[0].clock for feed in self._feeds])
@@ -117,7 +120,8 @@ class Recording:
         ]
         order = np.argsort([place for _, places in parts for place in places])
         joined = side_by_side([(blocks, len(places)) for blocks, places in parts], max_rows)
-        return (block[:, order] for block in joined)
+        in_order = (order == np.arange(len(order))).all()
+        return joined if in_order else (block[:, order] for block in joined)
 
     def _parts(
         self, index: int, feed: Feed, faults: Faults
@@ -128,7 +132,8 @@ class Recording:
             by_delay.setdefault(self._delay(index, place), []).append(column)
         copies = _shared(feed.stream.blocks(faults), len(by_delay))
         for blocks, (delay, columns) in zip(copies, by_delay.items(), strict=True):
-            picked = map(itemgetter((slice(None), columns)), blocks)
+            whole = len(columns) == len(feed.channels)
+            picked = blocks if whole else map(itemgetter((slice(None), columns)), blocks)
             yield shifted(picked, len(columns), *delay), [feed.channels[c] for c in columns]
 
 

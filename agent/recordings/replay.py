@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from agent.errors import CommandError, printable
 from agent.output.console import summary_lines
 from agent.output.folder import REPORT, OutputFolder, check_folder
 from agent.recordings.kept import site_to_read
@@ -37,15 +38,13 @@ def run_replay(site_file: Path, files: Sequence[Path], out: Path) -> None:
                 progress.update(task, completed=recording.position)
             folder.add(pipeline.finish())
         summary = pipeline.summary()
-        warnings = [*map(_printable, recording.warnings()), *summary.warnings]
+        warnings = [*recording.warnings(), *summary.warnings]
         summary = replace(summary, warnings=warnings)
         read = list(dict.fromkeys(recording.paths))
         others = f" to {read[-1].name} ({len(read)} files)" if len(read) > 1 else ""
-        origin = _printable(f"Replay of {read[0].name}{others}")
+        origin = printable(f"Replay of {read[0].name}{others}")
         folder.finish(summary, origin, extra={"lags": recording.lags()})
-    print(*summary_lines(site, summary), _printable(f"Report: {out / REPORT}"), sep="\n")
-
-
-def _printable(text: str) -> str:
-    """A file's name need not be valid Unicode."""
-    return text.encode(errors="replace").decode()
+    print(printable("\n".join([*summary_lines(site, summary), f"Report: {out / REPORT}"])))
+    moving = (channel.name for channel in site.channels if channel.quantity != "temperature")
+    if all(summary.masked[name] >= summary.samples for name in moving):
+        raise CommandError("no sample was usable, so nothing was estimated; the warnings say why")

@@ -1,20 +1,28 @@
 """Any files on one grid, with no site to say what they hold."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
-from agent.errors import InputError
+import numpy as np
+
+from agent.errors import InputError, printable
 from agent.recordings.faults import Faults
-from agent.recordings.formats.registry import open_source
+from agent.recordings.formats.registry import files_in, open_source
 from agent.recordings.source import column_name
-from agent.recordings.stream import Piece, Stream
+from agent.recordings.stream import Piece, Stream, keep_in_step
 from agent.recordings.survey import Survey, survey
+from agent.recordings.timing.clock import Clock
+from agent.recordings.timing.gaps import MAX_GAP_SAMPLES
 from agent.recordings.timing.merging import shifted, side_by_side, stagger
+from agent.site.units import quantity_in
 from estimators.arrays import Floats
 
 _PAUSE = 0.05  # of a piece's length: the most that a logger takes to start the next
+_FORCE = re.compile(r"force|hammer|load|kraft|^f$", re.IGNORECASE)
+_SLOWEST, _FASTEST = 0.1, 1e4  # of the grid's rate
 
 
 @dataclass(frozen=True)
@@ -46,23 +54,48 @@ class Signals:
         if rate is not None and not 0 < rate < 1e9:
             raise InputError(f"--rate: found {rate:g}; expected a rate in Hz above 0")
         self._faults = Faults()
-        parts = [part for path in paths for part in self._survey(path, rate)]
-        self.rate = rate or min(part.found.clock.rate or 0.0 for part in parts)  # Hz
+        parts = [
+            part for path in files_in(paths, self._faults) for part in self._survey(path, rate)
+        ]
+        rates = [part.found.clock.rate or 0.0 for part in parts]
+        # A thermometer beside the accelerometers is not to set the pace.
+        self.rate = rate or min(own for own in rates if own >= _SLOWEST * max(rates))  # Hz
+        if rate and all(own and not _SLOWEST <= own / rate <= _FASTEST for own in rates):
+            self._faults.note(["The files' times are far from --rate, which overruled them."])
+            parts = [replace(p, piece=replace(p.piece, clock=Clock(rate=rate))) for p in parts]
         groups = [parts] if _follow_on(parts) else [[part] for part in parts]
-        self._streams = [Stream([part.piece for part in group], self.rate) for group in groups]
+        self._streams = [
+            Stream([part.piece for part in group], self.rate, slow=len(groups) > 1)
+            for group in groups
+        ]
+        keep_in_step(self._streams)
         self.signals = [signal for group in groups for signal in group[0].signals]
         several = len({signal.path for signal in self.signals}) > 1
-        self.names = [f"{s.path.stem}: {s.name}" if several else s.name for s in self.signals]
+        self.names = [
+            printable(f"{s.path.stem}: {s.name}") if several else s.name for s in self.signals
+        ]
         self.units = [signal.unit for signal in self.signals]
 
     def blocks(self, max_rows: int) -> Iterator[Floats]:
         """Yield (samples, signals) at `rate`, in the files' own units, NaN where masked."""
         starts = stagger([stream.pieces[0].clock for stream in self._streams])
+        if starts and max(starts) * self.rate > MAX_GAP_SAMPLES:
+            late = self._streams[starts.index(max(starts))].pieces[0].path
+            raise InputError(
+                f"{late}: found signals that start {max(starts):.0f} s after others; expected "
+                "sensors that recorded together. Give each record by itself"
+            )
         parts = [
             (shifted(stream.blocks(self._faults), stream.width, start * self.rate), stream.width)
             for stream, start in zip(self._streams, starts or [0] * len(self._streams), strict=True)
         ]
-        return side_by_side(parts, max_rows)
+        usable = False
+        for block in side_by_side(parts, max_rows):
+            usable = usable or bool(np.isfinite(block).any())
+            yield block
+        if not usable:
+            causes = " ".join(self.warnings()[:5]).removesuffix(".")
+            raise InputError(f"{self.signals[0].path}: found no usable sample. {causes}")
 
     def warnings(self) -> list[str]:
         """Return what was wrong in the files, once `blocks` has been used up."""
@@ -77,7 +110,12 @@ class Signals:
                 Signal(path, index + 1, column_name(source, index), source.columns[index].unit)
                 for index in found.columns
             ]
-            piece = Piece(path, source.size, found.columns, [1.0] * len(signals), found.clock)
+            forces = [
+                quantity_in(s.unit or "") == "force" or bool(_FORCE.search(s.name)) for s in signals
+            ]
+            piece = Piece(
+                path, source.size, found.columns, [1.0] * len(signals), found.clock, forces
+            )
             yield _Part(signals, piece, found)
         self._faults.take_remarks(faults)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from agent.errors import InputError
+from agent.errors import InputError, printable
 from agent.site.json_schema import schema_text
 from agent.site.matrices import MAX_DOFS
 from agent.site.schema import load_site
@@ -62,6 +62,7 @@ def run_init(request: Request) -> None:
     except OSError as error:
         raise InputError(f"{request.site}: cannot be written: {error.strerror}") from error
     site, files = shlex.quote(str(request.site)), shlex.join(map(str, request.recordings))
+    files = printable(files)
     print(f"Wrote {request.site}, and {SCHEMA_FILE} for editors.")
     if re.search("STAND-IN|CHECK", text):
         print("Before you trust a result, go through the lines marked STAND-IN or CHECK.")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.errors import InputError
-from agent.identify.measuring import BLOCK_ROWS, choose_signals, measure
+from agent.identify.measuring import BLOCK_ROWS, measure
 from agent.recordings.signals import Signal, Signals
 from agent.site.schema import MAX_CHANNELS
 from agent.site.units import quantity_in, without_unit
@@ -17,7 +17,15 @@ from agent.starter.template import GROUND, Entry
 from estimators.arrays import Floats
 from estimators.modes.identify import FEWEST_SAMPLES
 
-_AXIS = re.compile(r"(?:^|[\W_\d]|^a|acc|accel)([xyz])(?:$|[\W_\d]|axis)", re.IGNORECASE)
+_AXIS = re.compile(r"(?:^|[\W_\d]|^a|^gf|acc|accel)([xyz])(?:$|[\W_\d]|axis)", re.IGNORECASE)
+_ACCELERATION = re.compile(r"acc|(?:^|[\W_])a[ _]?[xyz](?:$|[\W_\d])|g-?force", re.IGNORECASE)
+# What an inertial unit or a phone logs beside its accelerations.
+_OTHER = re.compile(
+    r"gyr|rotation|ang(?:le|ular)|(?:^|[\W_])(?:mag|temp|press|batt|rssi)|itude$|euler|quat|roll|pitch"
+    r"|yaw|orient|humid|accuracy|rad/s|deg|°|dps|[uµμ]T\b|^[wmb][xyz]$",
+    re.IGNORECASE,
+)
+_DERIVED = re.compile(r"gravity|absolute|total|magnitude|resultant|^TgF$|^aT$", re.IGNORECASE)
 _ON_GROUND = re.compile(r"ground|base|table|quake", re.IGNORECASE)
 _BLOCKS_JUDGED = 16
 _ROUND_RATE = 2e-3  # a clock's error; resampling makes up for it
@@ -41,7 +49,7 @@ def guess_from(
     source = Signals(paths, rate)
     blocks = zip(range(_BLOCKS_JUDGED), source.blocks(BLOCK_ROWS), strict=False)
     samples = np.vstack([block for _, block in blocks])
-    chosen = _one_direction(source.signals, choose_signals(source.signals, []), samples)
+    chosen = _one_direction(source.signals, _of_motion(source.signals), samples)
     signals = [source.signals[index] for index in chosen[:MAX_CHANNELS]]
     several = len({signal.path for signal in signals}) > 1
     labels = [signal.path.stem if several else signal.name for signal in signals]
@@ -59,6 +67,26 @@ def guess_from(
     whole = round(source.rate)
     rounded = whole if abs(whole / source.rate - 1) < _ROUND_RATE else float(f"{source.rate:.4g}")
     return Guess(rate or rounded, storeys, frequency, channels, _remarks(signals))
+
+
+def _of_motion(signals: Sequence[Signal]) -> list[int]:
+    """Return the accelerations, or failing those, all that is not known to be something else."""
+    stated = [i for i, s in enumerate(signals) if quantity_in(s.unit or "") == "acceleration"]
+    stated = [i for i in stated if not _DERIVED.search(signals[i].name)] or stated
+    chosen = stated + [
+        index
+        for index, signal in enumerate(signals)
+        if not any(_OTHER.search(text) for text in (without_unit(signal.name), signal.unit or ""))
+        and not _DERIVED.search(signal.name)
+    ]
+    named = [i for i in chosen if _ACCELERATION.search(signals[i].name)]
+    if not chosen:
+        names = ", ".join(signal.name for signal in signals[:10])
+        raise InputError(
+            f"{signals[0].path}: found no acceleration among {names}; run init without --from, "
+            "and give each channel its 'column'"
+        )
+    return sorted({*stated, *named}) or chosen
 
 
 def _one_direction(signals: Sequence[Signal], chosen: list[int], samples: Floats) -> list[int]:

@@ -1,11 +1,13 @@
 """Memory and speed of `structwatch replay`, and its reading and writing beside NumPy's."""
 
 import io
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ import numpy as np
 from agent.output.estimates import row_lines
 from agent.pipeline.results import Results
 from agent.recordings.recording import Recording
-from agent.site.schema import load_site
+from agent.site.schema import Site, load_site
 from benchmarks.figures import Figure
 
 SITE = """
@@ -59,16 +61,27 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
+def _read(site: Site, record: Path) -> None:
+    list(Recording(site, [record]).blocks(10_000))
+
+
 def _beside_numpy(folder: Path, record: Path) -> Iterator[Figure]:
     site = load_site(folder / "site.yaml")
-    ours = _seconds(lambda: list(Recording(site, [record]).blocks(10_000)))
-    yield Figure("Reading", record.stat().st_size / 1e6 / ours, "MB/s")
-    # Of NumPy's two readers, only genfromtxt gets past an empty cell.
-    for peer in (np.genfromtxt, np.loadtxt):
-        theirs = _seconds(
-            lambda peer=peer: peer(record.read_text().splitlines()[1:], delimiter=",")
+    columns = np.loadtxt(record, delimiter=",", skiprows=1)
+    for name, separator, style in (("CSV", ",", "%.7f"), ("columns of spaces", " ", "%16.7f")):
+        # A file is judged only once however often it is opened, so each turn has its own.
+        copies = [folder / f"{name}-{turn}.txt" for turn in range(5)]
+        header = separator.join(["time", "a1", "a2", "a3"])
+        np.savetxt(copies[0], columns, style, separator, header=header, comments="")
+        for copy in copies[1:]:
+            shutil.copy(copies[0], copy)
+        load = partial(np.loadtxt, delimiter=separator.strip() or None, skiprows=1)
+        turns = [(_seconds(partial(_read, site, c)), _seconds(partial(load, c))) for c in copies]
+        ours, theirs = np.min(turns, axis=0).tolist()
+        yield Figure(f"Reading {name}", copies[0].stat().st_size / 1e6 / ours, "MB/s")
+        yield Figure(
+            f"Reading {name}, speed over `numpy.loadtxt`", theirs / ours, "times", at_least=1
         )
-        yield Figure(f"Reading, speed over `numpy.{peer.__name__}`", theirs / ours, "times")
     mean = np.random.default_rng(0).normal(0, 1e-3, (10_000, 8))
     results = Results(0, mean, mean, abs(mean), np.ones(len(mean), bool))
     table = np.column_stack([np.arange(len(mean)) / 100, mean, abs(mean)])

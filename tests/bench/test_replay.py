@@ -84,3 +84,12 @@ def test_bad_input_exits_2_and_changes_nothing(record, files, message):
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert (folder / "estimates.csv").read_text() == text
+
+
+def test_a_record_with_nothing_usable_ends_with_a_failure(record):
+    folder, _ = record
+    (folder / "dead.csv").write_text("a1,a2\n" + "-9999,ERR\n" * 300)
+    done = replay(folder, "dead.csv", "--out", "dead")
+    assert done.returncode == 1
+    assert "no sample was usable" in done.stderr
+    assert "Error codes or wild values in 'a1'" in done.stdout

@@ -1,5 +1,6 @@
 """The `Source` of every format whose library hands over one array for each signal."""
 
+import gzip
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from agent.recordings.faults import Faults
 from agent.recordings.source import (
     PREVIEW_ROWS,
     Column,
+    Labels,
     Rows,
     check_width,
     library_errors,
@@ -32,6 +34,20 @@ def check_fits_memory(path: Path) -> None:
         )
 
 
+def whole_bytes(path: Path) -> bytes:
+    """Return the content of a file, which may be compressed with gzip."""
+    check_fits_memory(path)
+    data = path.read_bytes()
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    with gzip.open(path) as file:
+        if len(data := file.read(MAX_LOADED_BYTES + 1)) > MAX_LOADED_BYTES:
+            raise InputError(
+                f"{path}: found more than {MAX_LOADED_BYTES // 10**6} MB when unpacked"
+            )
+    return data
+
+
 class Samples(Protocol):
     """A signal, which need not be in memory until it is sliced."""
 
@@ -50,6 +66,7 @@ class ArraySource:
         signals: Sequence[tuple[Column, Samples]],
         start: float | None = None,
         notes: Sequence[str] = (),
+        labels: Labels | None = None,
     ) -> None:
         signals = [signal for signal in signals if len(signal[1])]
         if not signals:
@@ -59,6 +76,7 @@ class ArraySource:
         self.format = format
         self.start = start
         self.notes = notes
+        self.labels = labels or Labels()
         self.size = path.stat().st_size
         self.position = 0
         self.columns: Sequence[Column] = [replace(column, binary=True) for column, _ in signals]
@@ -66,6 +84,10 @@ class ArraySource:
         self._lengths = [len(samples) for samples in self._signals]
         rows = min(PREVIEW_ROWS, max(self._lengths))
         self.preview = self._rows(range(len(signals)), 0, rows)
+
+    @property
+    def signals(self) -> list[tuple[Column, Samples]]:
+        return list(zip(self.columns, self._signals, strict=True))
 
     def check(self, columns: Sequence[int]) -> None:
         """Binary numbers can be read in one way only."""
@@ -81,9 +103,10 @@ class ArraySource:
             yield rows
 
     def _rows(self, columns: Sequence[int], start: int, stop: int) -> Floats:
-        values = np.full((stop - start, len(columns)), np.nan)
+        values = np.full((len(columns), stop - start), np.nan).T
         for place, column in enumerate(columns):
             with library_errors(self.path, self.format):
                 part = self._signals[column][start:stop] if start < self._lengths[column] else []
-            values[: len(part), place] = part
+            with np.errstate(invalid="ignore"):  # a damaged file may hold any bits
+                values[: len(part), place] = part
         return values

@@ -1,87 +1,67 @@
-"""NumPy's and MATLAB's files."""
+"""NumPy's files, and MATLAB's up to version 7."""
 
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.errors import InputError
-from agent.recordings.formats.arrays import ArraySource, Samples, check_fits_memory
-from agent.recordings.source import Column, Source, check_width
-from agent.recordings.timing.times import rate_of
-
-_RATE = re.compile(r"(.*\.)?(fs|rate|sampl(e|ing)_?(rate|freq(uency)?))", re.IGNORECASE)
-_STEP = re.compile(r"(.*\.)?(dt|ts|delta_?t|time_?step)", re.IGNORECASE)
+from agent.recordings.formats.arrays import MAX_LOADED_BYTES, ArraySource, check_fits_memory
+from agent.recordings.formats.variables import Variable, from_variables, split
+from agent.recordings.source import Column, Source
 
 
 def open_npy(path: Path) -> Source:
-    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    try:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "mmap" not in str(error):
+            raise
+        raise InputError(
+            f"{path}: found fewer samples than its header says: it is cut short"
+        ) from error
     if array.dtype.names:
-        return _from_variables(path, "NPY", {name: array[name] for name in array.dtype.names})
-    return ArraySource(path, "NPY", _split(path, None, array, None))
+        return _from_mapping(path, "NPY", {name: array[name] for name in array.dtype.names})
+    return ArraySource(path, "NPY", split(path, Column(None), np.squeeze(array)))
 
 
 def open_npz(path: Path) -> Source:
     check_fits_memory(path)
     with np.load(path, allow_pickle=False) as variables:
-        return _from_variables(path, "NPZ", dict(variables))
+        if sum(entry.file_size for entry in variables.zip.infolist()) > 4 * MAX_LOADED_BYTES:
+            raise InputError(f"{path}: found over 2 GB when unpacked; save its arrays as NPY")
+        return _from_mapping(path, "NPZ", dict(variables))
 
 
 def open_mat(path: Path) -> Source:
     from scipy.io import loadmat
 
     check_fits_memory(path)
-    try:
-        variables = loadmat(str(path), simplify_cells=True)
-    except NotImplementedError as error:
-        raise InputError(f"{path}: found MAT version 7.3; save it with '-v7'") from error
-    return _from_variables(path, "MAT", variables)
+    return _from_mapping(path, "MAT", loadmat(str(path), simplify_cells=True))
 
 
-def _from_variables(path: Path, format: str, variables: Mapping[str, Any]) -> Source:
-    """The longest arrays are the signals, and a number named like `fs` or `dt` is their rate."""
-    arrays = dict(_numeric(variables, ""))
-    numbers = {name: float(array) for name, array in arrays.items() if array.ndim == 0}
-    rates = [value for name, value in numbers.items() if _RATE.fullmatch(name) and value > 0]
-    rates += [rate_of(value) or 0 for name, value in numbers.items() if _STEP.fullmatch(name)]
-    lengths = {name: max(array.shape) for name, array in arrays.items() if array.ndim in (1, 2)}
-    longest = max(lengths.values(), default=0)
-    signals = [
-        signal
-        for name, length in lengths.items()
-        if length == longest
-        for signal in _split(path, name, arrays[name], next(filter(None, rates), None))
-    ]
-    shorter = ", ".join(name for name, length in lengths.items() if length < longest)
-    note = f"Variables of {path.name} with fewer than {longest} samples were left out: {shorter}."
-    return ArraySource(path, format, signals, notes=[note] if shorter else [])
+def _from_mapping(path: Path, format: str, contents: Mapping[str, Any]) -> Source:
+    variables, settings, others = [], {}, []
+    for name, array in _leaves(contents, ""):
+        if array.ndim == 0:
+            settings[name] = array.item()
+        elif array.ndim < 3 and array.dtype.kind in "fiu":
+            variables.append(Variable(name, array))
+        elif array.ndim == 1 and array.dtype.kind == "M":
+            seconds = (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            variables.append(Variable(name, seconds, {"unit": "s"}))
+        elif array.dtype.kind in "fiuc":
+            others.append(name)
+    return from_variables(path, format, variables, settings, others)
 
 
-def _numeric(variables: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
-    for name, value in variables.items():
+def _leaves(contents: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in contents.items():
         if isinstance(value, dict):
-            yield from _numeric(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray | int | float) and not name.startswith("__"):
-            array = np.squeeze(value)
-            if array.dtype.kind in "fiu":
-                yield prefix + name, array
-
-
-def _split(
-    path: Path, name: str | None, array: NDArray[Any], rate: float | None
-) -> list[tuple[Column, Samples]]:
-    """Return the signals of a vector or matrix. Time runs along its longer side."""
-    array = np.squeeze(array)
-    if array.ndim not in (1, 2) or array.dtype.kind not in "fiu":
-        raise InputError(
-            f"{path}: found an array of {array.dtype} with shape {array.shape}; "
-            "expected a vector or matrix of real numbers"
-        )
-    if array.ndim == 1:
-        return [(Column(name, rate=rate), array)]
-    check_width(path, min(array.shape))
-    signals = array.T if len(array) >= array.shape[1] else array
-    return [(Column(name and f"{name}_{n}", rate=rate), row) for n, row in enumerate(signals, 1)]
+            yield from _leaves(value, f"{prefix}{name}.")
+        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+            cells = value if isinstance(value, list) else value.ravel()  # or an array of structs
+            yield from _leaves({f"{name}_{n}": cell for n, cell in enumerate(cells, 1)}, prefix)
+        elif isinstance(value, np.ndarray | int | float | str) and not name.startswith("__"):
+            yield prefix + name, np.squeeze(value)

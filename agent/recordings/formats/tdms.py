@@ -1,5 +1,8 @@
 """National Instruments' TDMS, through npTDMS. Samples stay on disk until they are read."""
 
+import logging
+import re
+import struct
 import weakref
 from collections import Counter
 from pathlib import Path
@@ -7,10 +10,19 @@ from typing import Any
 
 import numpy as np
 from nptdms import TdmsFile
+from nptdms.log import log_manager
 
+from agent.errors import InputError
 from agent.recordings.formats.arrays import ArraySource, Samples
 from agent.recordings.source import Column, Source
 from agent.recordings.timing.times import rate_of
+
+_LEAD_IN = struct.Struct("<4sI4xQQ")  # tag, flags, and the bytes of the segment and of its metadata
+_BIG_ENDIAN = 1 << 6
+_STEP = re.compile(rb"wf_increment\x0a\0\0\0(.{8})", re.DOTALL)
+
+# It would print what the notes say, and with it whatever names the file holds.
+log_manager.set_level(logging.CRITICAL)
 
 
 class _Dates:
@@ -29,6 +41,7 @@ class _Dates:
 def open_tdms(path: Path) -> Source:
     file = TdmsFile.open(path)
     channels = [channel for group in file.groups() for channel in group.channels()]
+    notes = _check_segments(path, {channel.properties.get("wf_increment") for channel in channels})
     channels = [channel for channel in channels if len(channel) and channel.dtype.kind in "fiuM"]
     uses = Counter(channel.name for channel in channels)
     signals = []
@@ -47,9 +60,32 @@ def open_tdms(path: Path) -> Source:
         f"The channels of {path.name} start up to {spread:.3g} s apart and were read as starting "
         "together; a channel's 'lag' moves it."
     )
-    source = ArraySource(path, "TDMS", signals, min(starts, default=None), [note] * (spread > 1e-4))
+    notes += [note] * (spread > 1e-4)
+    source = ArraySource(path, "TDMS", signals, min(starts, default=None), notes)
     weakref.finalize(source, file.close)
     return source
+
+
+def _check_segments(path: Path, steps: set[float | None]) -> list[str]:
+    """npTDMS passes over a broken end, and keeps only the last of a channel's `steps`."""
+    size, at, stated = path.stat().st_size, 0, set()
+    with path.open("rb") as file:
+        while len(lead := file.read(_LEAD_IN.size)) == _LEAD_IN.size:
+            tag, flags, length, described = _LEAD_IN.unpack(lead)
+            if flags & _BIG_ENDIAN:
+                length, described = struct.unpack(">QQ", lead[12:])
+            if tag != b"TDSm" or at + _LEAD_IN.size + length > size:
+                break
+            found = _STEP.findall(file.read(min(described, length)))
+            stated |= {struct.unpack("<d", step)[0] for step in found}
+            at = file.seek(at + _LEAD_IN.size + length)
+    if earlier := stated - steps - {1.0}:  # LabVIEW's step where it was told none
+        raise InputError(
+            f"{path}: found that the rate changes between segments, from steps of "
+            f"{min(earlier):g} s; save each run as a file or group of its own"
+        )
+    cut = f"{path.name} is cut short or damaged after byte {at}, and was read as far as it goes."
+    return [cut] * (at < size)
 
 
 def _seconds(stamps: Any) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from agent.recordings.tables.dialect import Dialect
 
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMALS = re.compile(r"(?:-?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?(?:\n|\Z))*+")
 _HUNDREDS = re.compile(r"[-+−]?\d{3}")
 _DRESSED_SHARE = 0.02  # fewer are a logger's slips, and are masked
 _FEW = 3
@@ -13,7 +14,8 @@ _FEW = 3
 
 def find_unplain(dialect: Dialect, cells: Sequence[str]) -> int | None:
     """Return where a column shows thousands marks, units in its cells or signs such as (5)."""
-    dressed = [at for at, cell in enumerate(cells) if dialect.is_dressed(cell)]
+    plain = _DECIMALS.fullmatch("\n".join(cells))
+    dressed = [] if plain else [at for at, cell in enumerate(cells) if dialect.is_dressed(cell)]
     if len(dressed) >= max(_FEW, _DRESSED_SHARE * len(cells)):
         return dressed[0]
     # 1,234 beside 987 and never 0,987 or 1,23: the mark parts thousands.

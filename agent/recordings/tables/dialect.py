@@ -12,6 +12,7 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=.\W*$)")
 _REMARK = re.compile(r"\s#(\s.*)?$")
 _NUMBERS = re.compile(r"[-+.,\deE]+\s[-+.,\deE\s]+")
 _UNSPLIT = re.compile(rf"[,;\t|]|^{_NUMBERS.pattern}$")
+_USUAL = re.compile(r"[-+.0-9eE]*")
 _PLAIN = str.maketrans(
     "−–－＋．Dd_", "---+.ee?", "\0"
 )  # Python reads 1_0 as ten; no logger means that
@@ -36,8 +37,10 @@ class Dialect:
         return [cell.strip() for cell in next(quoted)]
 
     def number(self, cell: str) -> float | None:
+        if not _USUAL.fullmatch(cell):
+            cell = cell.replace(",", "." if self.decimal_comma else "?").translate(_PLAIN)
         try:
-            return float(cell.replace(",", "." if self.decimal_comma else "?").translate(_PLAIN))
+            return float(cell)
         except ValueError:
             return None
 
@@ -67,7 +70,12 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
         latest = latest[len(latest) // 2 :]
     if _is_one_column_with_commas(content):
         return Dialect(";", decimal_comma=True)
-    ranked = sorted(_DIALECTS, key=lambda dialect: -_score(dialect, latest))
+    # A separator that is absent parts nothing, so the first such dialect stands for the others.
+    text, alike = "".join(latest), dict[tuple[str | None, bool], Dialect]()
+    for known in _DIALECTS:
+        parts = known.separator if (known.separator or "") in text else ""
+        alike.setdefault((parts, known.decimal_comma and "," in text), known)
+    ranked = sorted(alike.values(), key=lambda dialect: -_score(dialect, latest))
     # Spaces also part the words of a remark, the parts of a date and thousands.
     explicit = next(dialect for dialect in ranked if dialect.separator)
     dialect = explicit if _reads_cleanly(explicit, latest) else ranked[0]
@@ -97,8 +105,9 @@ def _worth(dialect: Dialect, cell: str) -> float:
 
 
 def _is_one_column_with_commas(lines: Sequence[str]) -> bool:
-    rows = [line.strip() for line in lines if _ONE_DECIMAL_COMMA.fullmatch(line)]
-    others = [line for line in lines if not _ONE_DECIMAL_COMMA.fullmatch(line)]
+    fits = [bool(_ONE_DECIMAL_COMMA.fullmatch(line)) for line in lines]
+    rows = [line.strip() for line, fit in zip(lines, fits, strict=True) if fit]
+    others = [line for line, fit in zip(lines, fits, strict=True) if not fit]
     if len(rows) <= len(others) or not any("," in row for row in rows):
         return False
     if others and others[0] is lines[0]:

@@ -6,21 +6,15 @@ from dataclasses import dataclass
 
 from agent.recordings.tables.dates import is_clock_time
 from agent.recordings.tables.dialect import Dialect
+from agent.recordings.tables.settings import states_rate
 from agent.site.units import is_unit, unit_in_brackets
 
 # Patterns are slow on long text, so names and settings are cut short and padding is taken out.
 _LONGEST = 300
 _PADDING = re.compile(" {3,}")
 _LEAD = re.compile(r"^\s*(#+|%+|//|;) *((headers?|columns?|fields?) *[,:] *)?", re.IGNORECASE)
-_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampled at|(?:output|scan|data)[ _]?rate"
-    r"|^\W*(?:rate|fs|odr))(?:[ _]?[(\[]?(k?)hz[)\]]?)?[\s:=,;\"]+"
-    rf"{_NUMBER}[\s,;\"]*(?:(k?)(?:hz|sps|s/s|samples)|[#|]|$)",
-    re.IGNORECASE,
-)
 _SPOILT_CELL = re.compile(r"n/?a|null|none|err(or)?|#\S+|\w+ -?\d+[.,]\d+", re.IGNORECASE)
-_UNIT = re.compile(r"\W*units?[\s:=,;\"]+([^\s,;\"]+)[\s,;\"]*", re.IGNORECASE)
+_SETTING = re.compile(r"\w[^,;\t]*[:=]\s*")  # above a single column, such as `Station: 7`
 
 
 @dataclass(frozen=True)
@@ -74,19 +68,6 @@ def is_numbering(dialect: Dialect, cells: Sequence[str]) -> bool:
     return numbers in counts and (len(cells) > 2 or cells[0] not in numbers)
 
 
-def stated_rate(lines: Sequence[str]) -> float | None:
-    """Return the sampling rate in Hz that one of `lines` gives."""
-    for match in filter(None, (_RATE.search(line[:_LONGEST]) for line in lines)):
-        return float(match[2].replace(",", ".")) * (1000 if match[1] or match[3] else 1) or None
-    return None
-
-
-def stated_unit(lines: Sequence[str]) -> str | None:
-    """Return the unit that a line such as `Units: g` gives to all the signals."""
-    units = (match[1] for match in (_UNIT.fullmatch(line[:_LONGEST]) for line in lines) if match)
-    return next(filter(is_unit, units), None)
-
-
 def _may_be_names(dialect: Dialect, cells: list[str], widths: range) -> bool:
     filled = [cell for cell in cells if cell]
     if len(cells) not in widths or not filled:
@@ -101,7 +82,8 @@ def _may_be_names(dialect: Dialect, cells: list[str], widths: range) -> bool:
         and (numbered or is_numbering(dialect, cells))
         and all(re.search(r"[\w#]", cell) for cell in filled)
         and not all(map(_SPOILT_CELL.fullmatch, filled))
-        and not _RATE.search(" ".join(cells)[:_LONGEST])
+        and not states_rate(" ".join(cells))
+        and not (len(cells) == 1 and _SETTING.match(cells[0]))
     )
 
 

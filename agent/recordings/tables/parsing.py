@@ -1,18 +1,21 @@
 """Turns the lines of a table into rows of numbers."""
 
+import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from agent.errors import InputError
 from agent.recordings.faults import Faults
 from agent.recordings.source import Rows, Source, mask_bad_cells
 from agent.recordings.tables.dates import DateReader
 from agent.recordings.tables.layout import Layout
+from agent.recordings.tables.lines import Lines
+from agent.recordings.tables.settings import stated_rate, stated_unit
 from estimators.arrays import Floats
 
-_FEW_LINES = 256  # below this, splitting a block to find its odd lines no longer pays
-_COMMENT_STARTS = ("#", "%", "/", ";")
-_DATE_FIELD = "U64"
+_FEW_LINES = 64  # below this, splitting a block to find its odd lines no longer pays
 
 
 class Parser:
@@ -30,65 +33,65 @@ class Parser:
         self._faults = faults
         self._timed = timed
         self._dates = {column: DateReader() for column in columns if layout.columns[column].dated}
-        self._reads_day = not set(layout.day_of.values()).isdisjoint(columns)
-        kinds = dict.fromkeys(columns, "f8")
-        kinds |= dict.fromkeys([*self._dates, *layout.day_of.values()], _DATE_FIELD)
-        # With a field for every cell, a row that has lost one is refused and not read shifted.
-        self._fields = [(str(cell), kinds.get(cell, "U1")) for cell in range(layout.cells)]
+        self._labels = {column for column in columns if source.columns[column].label}
+        self._words = {*self._dates, *self._labels, *layout.day_of.values(), *layout.suffixes}
+        self._numbers = set(columns) - self._words
 
-    def parse(self, lines: list[str], start: int) -> Rows:
-        """Return the rows among `lines`, the first of which is line `start`."""
-        parts = list(self._parts(lines, start))
-        return Rows(
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([part.lines for part in parts]),
-        )
+    def parse(self, block: Lines, start: int) -> Rows:
+        """Return the rows in `block`, whose first line is line `start`."""
+        return Rows.joined(list(self._parts(block, start)))
 
-    def _parts(self, lines: list[str], start: int) -> Iterator[Rows]:
+    def _parts(self, block: Lines, start: int) -> Iterator[Rows]:
         """Parse in bulk, and line by line only around the lines that are odd."""
-        if (values := self._in_bulk(lines)) is not None:
-            rows = Rows(values, np.arange(start, start + len(lines)))
+        if (values := self._in_bulk(block)) is not None:
+            rows = Rows(values, np.arange(start, start + block.count))
             mask_bad_cells(self._source, rows, self._columns, self._faults)
             yield rows
-        elif len(lines) <= _FEW_LINES:
-            yield self._line_by_line(lines, start)
+        elif block.count <= _FEW_LINES:
+            yield self._line_by_line(block.lines, start)
         else:
-            size = max(len(lines) // 16, _FEW_LINES)
-            for at in range(0, len(lines), size):
-                yield from self._parts(lines[at : at + size], start + at)
+            size = max(block.count // 16, _FEW_LINES)
+            for at in range(0, block.count, size):
+                yield from self._parts(Lines(block.lines[at : at + size]), start + at)
 
-    def _in_bulk(self, lines: list[str]) -> Floats | None:
-        """Return None unless every line is a whole row with a number in each column."""
-        dialect = self._layout.dialect
-        if not lines or not lines[0].strip() or self._reads_day:
+    def _in_bulk(self, block: Lines) -> Floats | None:
+        # Arrow takes 30 MB, which a command that only may read a table should not pay.
+        from agent.recordings.tables.bulk import read_cells
+
+        layout = self._layout
+        cells = read_cells(block.text, layout.dialect, layout.cells, self._numbers, self._words)
+        if cells is None or any(len(column) != block.count for column in cells.values()):
             return None
-        if dialect.decimal_comma:
-            lines = [line.replace(",", ".") for line in lines]
-        try:
-            table = np.loadtxt(
-                lines, self._fields, delimiter=dialect.separator, comments=None, quotechar='"',
-                ndmin=1,
-            )  # fmt: skip
-        except ValueError:
+        # Rows with no number may be empty, and so no samples at all.
+        missing = [np.isnan(cells[column]) for column in self._numbers]
+        if missing and np.logical_and.reduce(missing).any() and self._has_empty_rows(block):
             return None
-        first = table["0"]
-        commented = first.dtype.kind == "U" and np.isin(first.astype("U1"), _COMMENT_STARTS).any()
-        if commented or len(table) != len(lines):
-            return None
-        columns = {column: table[str(column)] for column in self._columns}
-        for column, dates in self._dates.items():
-            cells = np.strings.strip(columns[column])
-            if (day := self._layout.day_of.get(column)) is not None:
-                cells = np.strings.add(
-                    np.strings.strip(table[str(day)]), np.strings.add(" ", cells)
-                )
-            columns[column] = np.array([dates.seconds(cell) for cell in cells.tolist()])
-        return np.column_stack([columns[column] for column in self._columns])
+        values = np.empty((len(self._columns), block.count))
+        for place, column in enumerate(self._columns):
+            plain = column in self._numbers
+            values[place] = cells[column] if plain else self._from_words(cells, column)
+        return values.T
+
+    def _has_empty_rows(self, block: Lines) -> bool:
+        return not all(line.strip(' \t,;|"') for line in block.lines)
+
+    def _from_words(self, cells: dict[int, Any], column: int) -> Floats:
+        from agent.recordings.tables.bulk import iso_seconds
+
+        day = self._layout.day_of.get(column)
+        whole_dates = column in self._dates and day is None and ":" in cells[column][0].as_py()
+        if whole_dates and (seconds := iso_seconds(cells[column])) is not None:
+            return seconds
+        texts = [cell.strip() for cell in cells[column].to_pylist()]
+        if day is not None:
+            texts = [f"{d.strip()} {t}" for d, t in zip(cells[day].to_pylist(), texts, strict=True)]
+        return np.array([self._value(text, column) for text in texts], np.float64)
 
     def _line_by_line(self, lines: Sequence[str], start: int) -> Rows:
         layout, width = self._layout, len(self._layout.columns)
         values, numbers, whole = [], [], []
         for number, line in enumerate(lines, start):
+            self._doubt_settings(line, number)
             # In a table of one column, a blank line is how an empty cell looks.
             if layout.dialect.is_comment(line) or line in layout.heading:
                 continue
@@ -97,7 +100,9 @@ class Parser:
                 continue
             whole.append(len(cells) >= width and not any(cells[width:]))
             numbers.append(number)
-            values.append([self._value(cells, c) if whole[-1] else None for c in self._columns])
+            for column, day in layout.day_of.items() if whole[-1] else ():
+                cells[column] = f"{cells[day]} {cells[column]}"
+            values.append([self._value(cells[c], c) if whole[-1] else None for c in self._columns])
         # NumPy turns the None of an unreadable cell into NaN.
         table = np.array(values, np.float64).reshape(len(values), len(self._columns))
         rows, is_whole = Rows(table, np.array(numbers, np.int64)), np.array(whole, np.bool_)
@@ -106,9 +111,24 @@ class Parser:
         mask_bad_cells(self._source, rows, self._columns, self._faults, is_whole)
         return rows
 
-    def _value(self, cells: list[str], column: int) -> float | None:
-        if column not in self._dates:
-            return self._layout.dialect.number(cells[column])
-        day = self._layout.day_of.get(column)
-        cell = cells[column] if day is None else f"{cells[day]} {cells[column]}"
-        return self._dates[column].seconds(cell)
+    def _doubt_settings(self, line: str, number: int) -> None:
+        """A logger that starts again writes its header again, perhaps with other settings."""
+        if line in self._layout.heading or not re.search(r"[^\W\d]{2}", line):
+            return
+        columns, rate, unit = self._layout.columns, stated_rate([line]), stated_unit([line])
+        rates, units = {column.rate for column in columns}, {column.unit for column in columns}
+        other_rate = rate and not self._timed and rate not in rates and rates != {None}
+        if other_rate or (unit and unit not in units and units != {None}):
+            raise InputError(
+                f"{self._source.path}:{number}: found a later segment with other settings, "
+                f"'{line[:60]}'; save each run as a file of its own"
+            )
+
+    def _value(self, cell: str, column: int) -> float | None:
+        if column in self._dates:
+            return self._dates[column].seconds(cell)
+        if column in self._labels:
+            return self._source.labels.code(cell)
+        suffix = self._layout.suffixes.get(column, "")
+        whole = cell.endswith(suffix)
+        return self._layout.dialect.number(cell.removesuffix(suffix)) if whole else None

@@ -3,18 +3,22 @@
 import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from agent.errors import InputError
 from agent.recordings.faults import Faults
-from agent.recordings.source import PREVIEW_ROWS, Column, Rows, column_name
+from agent.recordings.source import PREVIEW_ROWS, Column, Labels, Rows, column_name, count_note
 from agent.recordings.tables.cells import find_unplain, is_cut_short
 from agent.recordings.tables.layout import Layout, find_layout
-from agent.recordings.tables.lines import Lines, read_lines
+from agent.recordings.tables.lines import HEAD_LINES, Lines, read_lines
 from agent.recordings.tables.parsing import Parser
-from agent.recordings.timing.roles import has_times
+from agent.recordings.timing.roles import has_times, signal_columns
+from estimators.arrays import Floats
 
-_HEAD_LINES = 2000
 _EMPTY_AT_ONCE = 1 << 16
 _EMPTY = re.compile(r'[\s,;|"\0]*')
 _TOTAL = re.compile(r"\W*(total|sum|summe|mean|average|min|max|rms|std)\w*:?\"?([,;\t ]|$)", re.I)
@@ -35,46 +39,73 @@ class TextTable:
         self.start: float | None = None
         self.size = path.stat().st_size
         self.position = 0
+        self.labels = Labels()
         self._lines = lines
         with closing(lines(path)) as blocks:
-            head = next(blocks).lines[:_HEAD_LINES]
+            head = next(blocks).lines[:HEAD_LINES]
         self._layout = layout(path, head)
         self.columns: Sequence[Column] = self._layout.columns
         self.notes: Sequence[str] = self._layout.notes
         first = self._layout.first_row
         self._head = head[first - 1 :][:PREVIEW_ROWS]
-        parser = Parser(self, self._layout, range(len(self.columns)), Faults(), timed=True)
-        self.preview = parser.parse(self._head, first).values
+        self.preview = self._read_preview()
         if len(self.preview) == 0:
             raise InputError(f"{path}: found no rows of numbers below the header")
 
+    def with_labels(self, columns: Sequence[int]) -> Self:
+        """Return a twin that reads the cells of `columns` as labels."""
+        twin = copy(self)
+        twin.columns = [replace(c, label=n in columns) for n, c in enumerate(self.columns)]
+        twin.preview = twin._read_preview()
+        return twin
+
+    def _read_preview(self) -> Floats:
+        parser = Parser(self, self._layout, range(len(self.columns)), Faults(), timed=True)
+        return parser.parse(Lines(self._head), self._layout.first_row).values
+
+    @cached_property
+    def _first_rows(self) -> dict[int, list[str]]:
+        """The cells of the whole rows in the preview, by line."""
+        rows = enumerate(map(self._layout.dialect.split, self._head), self._layout.first_row)
+        return {number: cells for number, cells in rows if len(cells) >= len(self.columns)}
+
     def check(self, columns: Sequence[int]) -> None:
-        dialect, width = self._layout.dialect, len(self.columns)
-        rows = dict(enumerate(map(dialect.split, self._head), self._layout.first_row))
-        rows = {number: cells for number, cells in rows.items() if len(cells) >= width}
+        dialect, rows = self._layout.dialect, self._first_rows
         for column in columns:
-            cells = [row[column] for row in rows.values()]
-            if not self.columns[column].dated and (at := find_unplain(dialect, cells)) is not None:
+            suffix = self._layout.suffixes.get(column, "")
+            cells = [row[column].removesuffix(suffix).strip() for row in rows.values()]
+            plain = not (self.columns[column].dated or self.columns[column].label)
+            if plain and (at := find_unplain(dialect, cells)) is not None:
                 raise InputError(
                     f"{self.path}:{list(rows)[at]}: found '{cells[at]}' in "
                     f"'{column_name(self, column)}'; expected plain numbers such as -1234.5. Save "
-                    "them with no thousands marks, the sign in front and the unit in the header"
+                    "them with no thousands marks, the sign in front and one unit for each column"
                 )
 
     def read(self, columns: Sequence[int], faults: Faults) -> Iterator[Rows]:
         faults.count("Lines before the first row, skipped", self.path, self._layout.skipped)
         parser = Parser(self, self._layout, columns, faults, has_times(self))
-        for lines, start in self._body(faults):
-            if rows := parser.parse(lines, start):
+        count = 0
+        for block, start in self._body(faults):
+            if rows := parser.parse(block, start):
+                count += len(rows)
                 yield rows
+        if (stated := self._layout.count) and stated != count * len(signal_columns(self)):
+            faults.note(count_note(self.path, stated, count))
 
-    def _body(self, faults: Faults) -> Iterator[tuple[list[str], int]]:
+    def _body(self, faults: Faults) -> Iterator[tuple[Lines, int]]:
         """Yield the lines from the first row to the last, each block with its first's number."""
         start, held, empty = 1, 0, ""
         for block in self._lines(self.path):
             self.position = block.position
+            faults.note(block.notes)
+            within = start >= self._layout.first_row and not (block.last or held)
+            if within and not _EMPTY.fullmatch(block.text[block.text.rfind("\n") + 1 :]):
+                yield block, start
+                start += block.count
+                continue
             lines = block.lines[max(self._layout.first_row - start, 0) :]
-            start += len(block.lines)
+            start += block.count
             first, count = start - len(lines), len(lines)
             if block.last:
                 self._drop_footer(lines, first, faults)
@@ -86,8 +117,8 @@ class TextTable:
                 end -= 1
             if end:
                 for at in range(first - held, first, _EMPTY_AT_ONCE):
-                    yield [empty] * min(_EMPTY_AT_ONCE, first - at), at
-                yield lines[:end], first
+                    yield Lines([empty] * min(_EMPTY_AT_ONCE, first - at)), at
+                yield Lines(lines[:end]), first
             held = count - end + (0 if end else held)
             empty = lines[-1] if lines else empty
 

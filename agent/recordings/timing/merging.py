@@ -80,3 +80,11 @@ def side_by_side(parts: Sequence[tuple[Iterable[Floats], int]], max_rows: int) -
             ]
         )
         waiting = [rows[count:] for rows in waiting]
+
+
+def resampled(samples: Floats, rate: float, wanted: float) -> Floats:
+    """Return one signal at the `wanted` rate in Hz, NaN where the kernel reaches past its ends."""
+    resampler = Resampler(rate / wanted, 1.0, 1)
+    resampler.add(np.arange(len(samples)) * wanted / rate, samples[:, None], False)
+    blocks = _interpolated(resampler, 0, round(len(samples) * wanted / rate))
+    return np.concatenate([np.empty((0, 1)), *blocks])[:, 0]

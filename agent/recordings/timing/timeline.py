@@ -11,12 +11,19 @@ from numpy.typing import NDArray
 from agent.errors import InputError
 from agent.recordings.faults import Faults
 from agent.recordings.source import Rows
+from agent.recordings.timing.clock import Clock
+from agent.recordings.timing.gaps import MAX_GAP_SAMPLES, SHORT_GAP_SAMPLES, GapAllowance
 from agent.recordings.timing.placing import Grid, Placed, Resampling, Stretch
 from agent.recordings.timing.roles import FEW_ROWS
-from agent.recordings.timing.times import MAX_OVERLAP, find_wild, resolution, usual_step
-from estimators.arrays import Floats
+from agent.recordings.timing.times import (
+    MAX_OVERLAP,
+    find_wild,
+    rate_changes,
+    resolution,
+    usual_step,
+)
+from estimators.arrays import Flags, Floats
 
-MAX_GAP_SAMPLES = 1_000_000  # beyond this the clock was set, and rows were not lost
 # The file's rate over `sample_rate`. Outside this, the times are hardly in the unit assumed.
 _RATIOS = (0.1, 10_000.0)
 _SLOW_RATIO = 2 / MAX_GAP_SAMPLES
@@ -27,8 +34,12 @@ _FLAT_BAND = 0.38  # of the slower rate, for the resampler
 class Timeline:
     """Turns timed rows into consecutive rows at `rate`, with NaN for those that are missing."""
 
-    def __init__(self, rate: float, channels: int, faults: Faults, slow: bool = False) -> None:
-        """`slow` allows rows that are minutes apart, as for a temperature."""
+    def __init__(
+        self, rate: float, channels: int, faults: Faults, slow: bool = False, beside: int = 0
+    ) -> None:
+        """`slow` allows rows that are minutes apart, as for a temperature. `beside` is the size
+        in bytes of the files that other clocks timed, with which these rows must keep in step."""
+        self._allowance, self._alone = GapAllowance(beside), not beside
         self._least_ratio = _SLOW_RATIO if slow else _RATIOS[0]
         self._grid = Grid(rate, channels)
         self._faults = faults
@@ -39,7 +50,11 @@ class Timeline:
         self._path = Path()
         self._piece_start = math.nan
 
-    def add(self, path: Path, times: Floats, rows: Rows) -> Iterator[Floats]:
+    def allows(self, rate: float) -> bool:
+        """Return whether rows at `rate` Hz are near enough to the grid's to be believed."""
+        return self._least_ratio * (1 - 1e-6) <= rate / self._grid.rate <= _RATIOS[1]
+
+    def add(self, path: Path, clock: Clock, times: Floats, rows: Rows) -> Iterator[Floats]:
         """Take the next `rows` at `times` in s, NaN where unknown. Yields (samples, channels)."""
         timed = np.isfinite(times)
         wild = np.flatnonzero(timed)[find_wild(times[timed])]
@@ -50,18 +65,16 @@ class Timeline:
             return
         places = np.flatnonzero(timed)
         counted = np.diff(places, prepend=-1 - self._untimed)
-        times, rows = times[timed], rows.where(timed)
+        if len(places) < len(times):
+            times, rows = times[timed], rows.where(timed)
         if path != self._path:
-            yield from self._start_piece(path, times[0])
+            yield from self._start_piece(path, times[0], clock)
         steps = np.diff(times, prepend=self._last)
-        jumps = (steps < -MAX_OVERLAP) | (steps * self._grid.rate > MAX_GAP_SAMPLES)
-        self._faults.count(
-            "Jumps of the clock, closed up so that later times differ from the file's",
-            path,
-            rows.lines[jumps],
-        )
-        unit = resolution(times)
-        for start, end in pairwise(sorted({0, *np.flatnonzero(jumps), len(times)})):
+        unit = max(resolution(times), clock.digit)
+        jumps = self._jumps(times, steps, unit, rows.lines)
+        for start, end in pairwise(
+            sorted({0, *np.flatnonzero(jumps), *rate_changes(times), len(times)})
+        ):
             part = slice(start, end)
             stretch = Stretch(times[part], rows.values[part], counted[part], unit)
             if jumps[start] or math.isnan(self._last):
@@ -75,9 +88,39 @@ class Timeline:
         yield from self._masked(self._untimed)
         self._last, self._untimed = math.nan, 0
 
-    def _start_piece(self, path: Path, start: float) -> Iterator[Floats]:
+    def _jumps(self, times: Floats, steps: Floats, unit: float, lines: NDArray[np.int64]) -> Flags:
+        """Flag the rows that follow on directly, whatever their times."""
+        rate, step = self._grid.rate, usual_step(times, unit) or 1 / self._grid.rate
+        jumps: Flags = (steps < -MAX_OVERLAP) | (steps * rate > MAX_GAP_SAMPLES)
+        back = np.flatnonzero(steps < -FEW_ROWS * step)
+        jumps[back] |= np.abs(times[back] - self._piece_start) < step / 2  # it starts over
+        what = "Jumps of the clock, closed up so that later times differ from the file's"
+        self._faults.count(what, self._path, lines[jumps])
+        step = step if self.allows(1 / step) else 1 / rate
+        done, closed = 0, []
+        for row in np.flatnonzero(~jumps & (steps > max(SHORT_GAP_SAMPLES / rate, 10 * step))):
+            self._allowance.earn((row - done) * step * rate)
+            done = int(row)
+            if self._allowance.fills(steps[row] * rate):
+                continue
+            if not self._alone:
+                raise InputError(
+                    f"{self._path}:{lines[row]}: found a pause of {steps[row]:.0f} s, far longer "
+                    "than the data, and closing it up would put the sensors out of step. Replay "
+                    "the pieces on each side of it by themselves"
+                )
+            closed.append(row)
+        self._allowance.earn((len(times) - done) * step * rate)
+        jumps[closed] = True
+        what = "Gaps far longer than the data, closed up so that later times differ from the file's"
+        self._faults.count(what, self._path, lines[closed])
+        return jumps
+
+    def _start_piece(self, path: Path, start: float, clock: Clock) -> Iterator[Floats]:
         # Many loggers count each file's time from the same start.
-        if start < self._last and abs(start - self._piece_start) < MAX_OVERLAP:
+        again = start < self._last and abs(start - self._piece_start) < MAX_OVERLAP
+        fitted = clock.retiming
+        if again or (fitted and abs(start - self._last - 1 / fitted.rate) < 2 * fitted.doubt):
             yield from self._end_resampling()
             self._last = math.nan
         self._path, self._piece_start = path, start
@@ -90,7 +133,9 @@ class Timeline:
         self._grid.next_time = float(stretch.times[0])
 
     def _place(self, stretch: Stretch, lines: NDArray[np.int64]) -> Iterator[Floats]:
-        step = self._learn_step(stretch)
+        before, step = self._step, self._learn_step(stretch)
+        if before and abs(step / before - 1) > 2 * _SAME_RATE:
+            self._faults.count("Changes of rate, followed", self._path, lines[:1])
         if self._resampling and abs(step / self._resampling.step - 1) > _SAME_RATE:
             yield from self._end_resampling()
         placed = None if self._resampling else self._grid.copy(stretch)
@@ -114,9 +159,8 @@ class Timeline:
 
     def _learn_step(self, stretch: Stretch) -> float:
         step = usual_step(stretch.times, stretch.unit)
-        ratio = 1 / (step * self._grid.rate) if step else math.inf
         enough = len(stretch.times) >= FEW_ROWS
-        if self._least_ratio * (1 - 1e-6) <= ratio <= _RATIOS[1]:
+        if step and self.allows(1 / step):
             self._step = step if enough or self._step is None else self._step
         elif enough and self._step is None:
             found = f"give {1 / step:.6g} Hz" if step else "do not advance"

@@ -193,7 +193,7 @@ def test_a_missing_library_is_named_with_its_install_line(tmp_path, monkeypatch)
         ("loggers/gcdc_x2_DATA-001.CSV", 1375, 64, 3, "Gaps"),
         ("loggers/raspberryshake.ms", 11001, 100, 4, ""),
         ("loggers/labview_multi_ch.lvm", 16384, 1024, 3, ""),
-        ("loggers/cantilever.lvm", 31521, 1600, 3, "says 51200 Hz"),
+        ("loggers/cantilever.lvm", 31521, 1600, 3, "says 51200 Hz|says 1050000 samples"),
         ("loggers/turbine_tower.tdms", 18000, 30, 8, ""),
         ("loggers/rail_bridge_strain.txt", 32768, 1024, 3, ""),
         ("loggers/toa5_TestLogger_Hourly_1.dat", 3, 1 / 3600, 5, ""),
@@ -203,7 +203,8 @@ def test_measured_files_give_their_known_facts(data_dir, name, samples, rate, ch
     facts = describe(data_dir / name)
     assert (facts["samples"], len(facts["channels"])) == (samples, channels)
     assert facts["sample_rate"] == (rate and pytest.approx(rate, rel=1e-3))
-    assert [warning in text for text in facts["warnings"]] == [True] * bool(warning)
+    expected = warning.split("|") if warning else []
+    assert all(part in text for part, text in zip(expected, facts["warnings"], strict=True))
 
 
 def test_the_rail_bridge_has_its_known_ranges(data_dir):
@@ -212,7 +213,7 @@ def test_the_rail_bridge_has_its_known_ranges(data_dir):
 
 
 def test_inspect_prints_strict_json_and_survives_an_ascii_locale(tmp_path):
-    (tmp_path / "log.csv").write_text("time,Büro (m/s²)\n0,1e308\n0.5,1e308\n1,1e308\n", "utf-8")
+    (tmp_path / "log.csv").write_text("time,Büro (m/s²)\n0,1e308\n0.5,1\n1,1e308\n", "utf-8")
     command = [sys.executable, "-m", "agent", "inspect", tmp_path / "log.csv"]
     keys = {"env": os.environ | {"PYTHONIOENCODING": "ascii"}, "timeout": 300}
     facts = orjson.loads(subprocess.check_output([*command, "--json"], **keys))

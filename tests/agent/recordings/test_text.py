@@ -143,7 +143,7 @@ def test_unit_and_scale_are_applied(tmp_path):
         ("a1;b\n1.234;1\n987;1\n-650;1\n", {}, "found '1.234'.*thousands"),
         ("a1\tb\n" + "1 234,5\t1\n" * 3, {}, "found '1 234,5'"),
         ("a1,b\n1,1\n" + "(2.5),1\n" * 3, {}, r"log.csv:3: found '\(2.5\)'"),
-        ("time,a1\n0 ms,1\n10 ms,2\n20 ms,3\n", {}, "found '0 ms' in 'time'"),
+        ("time,a1\n0,1 g\n1,2 mg\n2,3 g\n", {}, "found '1 g' in 'a1'.*one unit for each"),
         ("t,a1,b\n0,01,-0,5,1,25\n0,02,0,07,1,5\n", {"column": 2}, "inside the numbers"),
         ("t,x,a1\n1,2\n3,4\n", {}, "Line 1 of log.csv has 3 cells and the rows have 2"),
         pytest.param("1," * 5000 + "1\n", {}, "5001 columns; expected at most 4096", id="wide"),

@@ -133,3 +133,29 @@ def test_every_command_and_flag_has_help():
     for name, command in get_command(app).commands.items():
         assert command.help, name
         assert [flag.name for flag in command.params if not flag.help] == [], name
+
+
+@pytest.mark.parametrize(
+    ("names", "column", "unit"),
+    [
+        ("wx,gFx,gFy,TgF", "gFx", "g"),
+        ("gx,ax,ay,gy", "ax", None),
+        ("Gyroscope x (rad/s),Acceleration x (m/s^2),Acceleration y (m/s^2),"
+         "Absolute acceleration (m/s^2)", "Acceleration x (m/s^2)", "m/s^2"),
+        ("gyro_x,x,y,mag_x", "x", None),
+    ],
+)  # fmt: skip
+def test_init_takes_the_acceleration_and_leaves_the_gyros_out(init, names, column, unit):
+    values = np.random.default_rng(0).normal(0, [9, 2, 1, 9], (300, 4))
+    rows = np.column_stack([np.arange(300) / 100, values])
+    np.savetxt("phone.csv", rows, delimiter=",", header=f"time,{names}", comments="")
+    (channel,) = init("--from", "phone.csv").channels
+    assert (channel.column, channel.unit) == (column, unit)
+
+
+def test_init_does_not_take_gyros_for_want_of_anything_else(init):
+    Path("phone.csv").write_text(
+        "time,gyro_x\n" + "".join(f"{n / 50},{n % 7}\n" for n in range(99))
+    )
+    with pytest.raises(InputError, match="no acceleration among gyro_x"):
+        init("--from", "phone.csv")
