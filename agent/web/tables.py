@@ -84,7 +84,7 @@ def _stiffness(site: Site, summary: Summary, members: list[Member]) -> Table:
     note = (
         "A loss is measured from the structure's own baseline, and the detectable loss is the "
         "smallest that would be confirmed. Design is the site file's value: a difference from it "
-        "is an error of the model, not a loss."
+        "that was there from the start is an error of the model, not a loss."
     )
     return Table("Stiffness by member", [head, *rows], note)
 
