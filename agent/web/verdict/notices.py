@@ -11,6 +11,11 @@ _FOREMOST = ("damage", "change", "fatigue", "suspicion", "sensor")
 # A suspicion and its end are read together.
 _GROUPS = {"suspect": "suspicion", "cleared": "suspicion"}
 _NEW_BASELINE = "Cleared by a new baseline."
+_SEQUELS = {
+    "damage": "A damage alarm followed.",
+    "change": "A change alarm followed.",
+    "cleared": "It was cleared later.",
+}
 
 
 @dataclass(frozen=True)
@@ -81,14 +86,22 @@ def _notice(summary: Summary, alarm: Alarm, latest_suspicion: bool) -> Notice:
         case "change":
             if summary.change:
                 return _latched(summary.change, label, text)
-            located = any(a.kind == "damage" and a.time >= alarm.time for a in summary.alarms)
-            ending = "A damage alarm followed." if located else _NEW_BASELINE
+            ending = _sequel(summary, alarm, "damage") or _NEW_BASELINE
             return Notice("neutral", label, f"{text} {ending}")
-        case "suspect" | "cleared":
-            return Notice(
-                "caution" if summary.suspicion and latest_suspicion else "neutral", label, text
-            )
+        case "suspect":
+            if summary.suspicion and latest_suspicion:
+                return Notice("caution", label, text)
+            # Its own words say that it is not confirmed, which may no longer be so.
+            ending = _sequel(summary, alarm, "damage", "change", "cleared")
+            return Notice("neutral", label, f"{text} {ending}".rstrip())
+        case "cleared":
+            return Notice("neutral", label, text)
     return Notice("alarm" if alarm.kind == "fatigue" else "caution", label, text)
+
+
+def _sequel(summary: Summary, alarm: Alarm, *kinds: str) -> str:
+    later = [a for a in summary.alarms if a.kind in kinds and a.time >= alarm.time]
+    return _SEQUELS[min(later, key=lambda a: a.time).kind] if later else ""
 
 
 def _latched(finding: MemberLoss | Change, label: str, text: str) -> Notice:

@@ -110,7 +110,7 @@ def test_only_a_pending_suspicion_is_coloured():
     assert (verdict.level, verdict.headline) == ("clear", verdict_of().headline)
     again = verdict_of(**PENDING, alarms=[*past, replace(SUSPECT, time=8.0)])
     assert listed(again) == [
-        ("neutral", "Suspect at 3.0 s", "Perhaps k2."),
+        ("neutral", "Suspect at 3.0 s", "Perhaps k2. It was cleared later."),
         ("neutral", "Cleared at 5.0 s", "It passed."),
         ("caution", "Suspect at 8.0 s", "Perhaps k2."),
     ]
@@ -122,6 +122,7 @@ def test_a_change_says_what_to_do_until_it_is_located_or_cleared():
     alarms = [SUSPECT, Alarm(6.0, "change", "Changed.")]
     changed = verdict_of(verdict="changed", change=CHANGE, alarms=alarms)
     assert listed(changed)[0] == ("alarm", "Change at 6.0 s", "Changed.")
+    assert listed(changed)[1][2] == "Perhaps k2. A change alarm followed."
     assert "structwatch acknowledge" in changed.findings[0].note
     assert listed(verdict_of(alarms=alarms))[0][2] == "Changed. Cleared by a new baseline."
     alarms.append(Alarm(9.0, "damage", "Lost.", {"parameter": "k2"}))
