@@ -38,7 +38,7 @@ loads:
   - {kind: ambient, response: 0.02}
   - {kind: earthquake, peak: 1.5, start: 150, duration: 10}
 damage:
-  - {parameter: k1, loss: 0.3, start: 155}
+  - {parameter: k1, loss: 0.3, start: 80}
 """
 SILENT = {"Silence", "Long silence", "Damage at a silent site"}
 VALUES = {
@@ -152,7 +152,7 @@ def story(tmp_path_factory):
         tower.courier = SimpleNamespace(stepped_at=tower.clock.now, problem="a poor link")
         tower.after_commit = deliver
         tower.run(25)
-        # So short a story gives the monitor no time to state one.
+        # A detectable loss, whether or not the monitor has had the time to state one.
         spare = {"latched": 0, "unacknowledged": 0, "detectable": 0.05}
         write_lines(influx, [point("damage", "tower", 10, spare, parameter="spare")])
         downsample(influx, "1d")
