@@ -15,7 +15,7 @@ from estimators.arrays import Floats
 
 DEFAULT_MEGABYTES = 500.0
 SPARE_DISK_BYTES = 128_000_000  # more than the store spares, so that the ring gives way first
-_MOST_VALUES_A_SECOND = 1000  # for a ring that nobody asked for; about 1 GB of writing a day
+_MOST_VALUES_A_SECOND = 1000  # for a ring that nobody asked for; over 1 GB of writing a day
 _FILE_SECONDS = 600.0
 _FEWEST_FILES = 10
 _STEP_SECONDS = 1.5  # of the clock, beyond which `replay` too takes it to have been set

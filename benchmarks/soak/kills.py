@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from agent.api import Pipeline, build_world, sample
+from agent.service.findings import WHOLE_STRUCTURE
 from agent.site.schema import Site
 from benchmarks.figures import Figure
 from benchmarks.soak._common import exactly, scratch
@@ -51,6 +52,7 @@ def measure() -> Iterator[Figure]:
             reached = {row["hotspot"] for row in field.influx.query(query) if row["last"]}
             query = "SELECT last(latched) FROM damage GROUP BY parameter"
             latched = {row["parameter"] for row in field.influx.query(query) if row["last"]}
+            latched.discard(WHOLE_STRUCTURE)  # whose alarm names no subject
             stored = findings(field.influx, "tower-a")
 
             def times_told() -> list[int]:
