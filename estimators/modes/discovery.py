@@ -1,0 +1,145 @@
+"""Which modes can be followed from frame to frame, found with no model."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from estimators.arrays import Flags, Floats, Integers
+from estimators.modes.following import ModeFollower, Reading
+from estimators.modes.frames import LOWEST_BIN, Frame, common_peaks, whitened
+from estimators.modes.history import History
+from estimators.modes.identify import Identified, identify
+from estimators.modes.resonance import damping_costs
+from estimators.modes.ssi import mac
+
+_MOST_MODES = 16
+_DAMPINGS = 0.002 * 2 ** np.arange(0, 6.6, 0.5)
+_USUAL_DAMPING = 0.02
+_PROMINENT = np.log(6.0)
+_TONE_CYCLES = 400  # in fewer, a lightly damped mode can ring as steadily as a machine
+_ON_A_TONE = 0.01
+_MOSTLY = 0.5  # of the frames must show a mode
+_APART = 0.03  # the least distance between two modes of a like shape
+_LIKE_SHAPE = 0.7
+# A load's peak, such as walkers' or a rotor's, scatters far more than a mode can: the median of
+# its squared steps over their variance passes this, where a mode's is 0.5 to 2.
+_RESTLESS, _ENOUGH_FRAMES = 6.0, 12
+_MOST_FRAMES = 12  # that a damping is fitted to
+
+
+class Discovery(NamedTuple):
+    follower: ModeFollower  # as after the last frame
+    readings: list[Reading]  # one for each frame
+    origins: Integers  # (modes,): which of the earlier modes each is; -1 for a new one
+    tones: list[float]  # Hz
+
+
+class _Candidate(NamedTuple):
+    frequency: float  # Hz
+    damping: float
+    shape: Floats
+
+
+def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
+    """Return the modes that show in most of `frames`, the `earlier` ones among them."""
+    seconds = earlier.seconds
+    identified = _identify(frames, seconds)
+    tones = [f for f in identified.harmonics if f * seconds * len(frames) > _TONE_CYCLES]
+    known = list(map(_Candidate, earlier.homes.tolist(), earlier.dampings.tolist(), earlier.shapes))
+    # Subspace identification misses a mode that is shaken by a comb, or has rung for few cycles.
+    peaks = [peak for peak in common_peaks(frames) if peak.prominence > _PROMINENT]
+    others = known + [_Candidate(p.cycles / seconds, _USUAL_DAMPING, p.shape) for p in peaks]
+    chosen = [_Candidate(m.frequency, m.damping, np.nan_to_num(m.shape)) for m in identified.modes]
+    for candidate in others:
+        on_tone = any(abs(candidate.frequency / tone - 1) < _ON_A_TONE for tone in tones)
+        if not on_tone and not any(_is_same(other, candidate, seconds) for other in chosen):
+            chosen.append(candidate)
+    chosen = [candidate for candidate in chosen if candidate.frequency * seconds >= LOWEST_BIN]
+    follower = _follower(sorted(chosen[: 2 * _MOST_MODES], key=lambda c: c.frequency), earlier)
+
+    # The band depends on the damping and on the neighbours, and they on the band.
+    for least_share in (_MOSTLY / 2, _MOSTLY):
+        readings = _read(frames, follower)[1]
+        _refine(follower, frames, readings)
+        follower = follower.subset(_worth_following(follower, readings, least_share))
+    follower, readings = _read(frames, follower)
+    found = map(_Candidate, follower.homes.tolist(), follower.dampings.tolist(), follower.shapes)
+    origins = [
+        next((index for index, old in enumerate(known) if _is_same(old, new, seconds)), -1)
+        for new in found
+    ]
+    return Discovery(follower, readings, np.array(origins, dtype=np.int64), tones)
+
+
+def _identify(frames: Sequence[Frame], seconds: float) -> Identified:
+    signals = np.concatenate([scipy.fft.irfft(whitened(frame), axis=0) for frame in frames])
+    rate = len(signals) / len(frames) / seconds
+    history = History(rate, signals.shape[1], min(len(signals), 2**14), LOWEST_BIN / seconds)
+    history.add(signals)
+    return identify(history.octaves())
+
+
+def _follower(candidates: Sequence[_Candidate], like: ModeFollower) -> ModeFollower:
+    shapes = np.array([c.shape / np.linalg.norm(c.shape) for c in candidates])
+    return ModeFollower(
+        like.seconds,
+        np.array([candidate.frequency for candidate in candidates]),
+        np.array([candidate.damping for candidate in candidates]).clip(*_DAMPINGS[[0, -1]]),
+        shapes.reshape(len(candidates), like.shapes.shape[1]),
+    )
+
+
+def _read(frames: Sequence[Frame], start: ModeFollower) -> tuple[ModeFollower, list[Reading]]:
+    follower = ModeFollower(start.seconds, start.homes, start.dampings, start.shapes)
+    return follower, [follower.read(frame) for frame in frames]
+
+
+def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share: float) -> Flags:
+    """Return the modes that are found in a `share` of the frames, keep still, and are distinct."""
+    tracks = np.array([reading.log_frequencies for reading in readings]).T
+    variances = np.array([reading.variances for reading in readings]).T
+    found = np.isfinite(tracks)
+    kept = found.sum(axis=1) >= share * max(found.any(axis=0).sum(), 1)
+    for mode in np.flatnonzero(found.sum(axis=1) >= _ENOUGH_FRAMES):
+        track, variance = tracks[mode, found[mode]], variances[mode, found[mode]]
+        scatter = np.median(np.diff(track) ** 2 / (variance[1:] + variance[:-1]))
+        kept[mode] &= scatter < _RESTLESS
+    order = np.argsort(-found.sum(axis=1), kind="stable")
+    for first, second in combinations(order[kept[order]], 2):
+        together = (np.abs(tracks[first] - tracks[second]) < _APART / 2).sum()
+        alike = mac(follower.shapes[first], follower.shapes[second]) > _LIKE_SHAPE
+        kept[second] &= not (kept[first] and alike and 3 * together >= found[second].sum())
+    return kept & (np.cumsum(kept) <= _MOST_MODES)
+
+
+def _is_same(known: _Candidate, new: _Candidate, seconds: float) -> bool:
+    reach = max(_APART, 2 * known.damping, 2 / (new.frequency * seconds))
+    near = abs(known.frequency / new.frequency - 1) < reach
+    return near and mac(known.shape, new.shape) > _LIKE_SHAPE
+
+
+def _refine(follower: ModeFollower, frames: Sequence[Frame], readings: Sequence[Reading]) -> None:
+    """Set each mode's home, shape and damping to what its readings say."""
+    for mode in range(len(follower.homes)):
+        seen = [pair for pair in zip(frames, readings, strict=True) if pair[1].variances[mode] > 0]
+        if not seen:
+            continue
+        frequencies = np.exp([reading.log_frequencies[mode] for _, reading in seen])
+        # The earlier frames, as the structure may have changed since.
+        follower.homes[mode] = np.median(frequencies[: -(-len(seen) // 3)])
+        shapes = np.array([reading.shapes[mode] for _, reading in seen])
+        if len(shapes := shapes[np.isfinite(shapes[:, 0])]):
+            shape = np.median(shapes, axis=0)
+            follower.shapes[mode] = shape / np.linalg.norm(shape)
+        costs = np.log(_DAMPINGS / _USUAL_DAMPING) ** 2 / 2  # the prior: a factor of e either way
+        every = -(-len(seen) // _MOST_FRAMES)
+        for (frame, _), frequency in list(zip(seen, frequencies, strict=True))[::every]:
+            if isolated := follower.isolate(frame, mode, frequency, follower.shapes[mode]):
+                band, motion, excitation = isolated
+                cycles = frequency * follower.seconds
+                costs += damping_costs(motion, excitation, band, cycles, _DAMPINGS)
+        chances = np.exp(costs.min() - costs)
+        follower.dampings[mode] = np.exp(chances @ np.log(_DAMPINGS) / chances.sum())

@@ -1,0 +1,168 @@
+"""Known modes, measured again in each frame."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from estimators.arrays import Complexes, Flags, Floats
+from estimators.modes.frames import Frame, common_peaks
+from estimators.modes.resonance import Band, Resonance, fit_resonance
+
+# The log-likelihood from which a band holds a resonance. Noise gives it in one frame of fifty.
+FOUND = 4.0
+_LIKE_SHAPE = 0.5  # the MAC below which two shapes are different modes'
+_NARROWEST, _WIDEST, _HALF_WIDTHS = 0.1, 0.35, 8  # of a band, on each side
+_FEWEST_BINS, _WANTED_BINS = 4, 6  # on each side
+_NEIGHBOURLY, _LOADING = 0.1, 0.05
+_FOLLOWING = 0.25  # the share of a frame in the running frequency and shape
+_FARTHEST = (0.3, 1.6)  # factors on a frequency between two frames
+
+
+class Reading(NamedTuple):
+    """The modes in one frame. What was not found is NaN."""
+
+    log_frequencies: Floats  # (modes,), of Hz
+    variances: Floats  # (modes,), of those, if the frame were as the fit assumes
+    shapes: Floats  # (modes, channels), of unit length
+    shape_variances: Floats  # (modes,), of each of a shape's values, likewise
+    energy: float  # the variance of the modes' motion, divided by frequency⁴
+
+
+class Sighting(NamedTuple):
+    """One mode in one frame."""
+
+    resonance: Resonance
+    shape: Floats  # (channels,)
+    shape_variance: float
+    energy: float
+
+
+@dataclass
+class ModeFollower:
+    """Follows each mode from frame to frame, and looks for them afresh if most have gone."""
+
+    seconds: float  # of a frame
+    homes: Floats  # (modes,), Hz: where each mode was first found
+    dampings: Floats  # (modes,)
+    shapes: Floats  # (modes, channels), of unit length, as they were of late
+    centres: Floats = field(default_factory=lambda: np.empty(0))  # (modes,), Hz, likewise
+    _previous: Frame | None = None
+
+    def __post_init__(self) -> None:
+        self.shapes = self.shapes.copy()
+        self.centres = (self.centres if len(self.centres) else self.homes).copy()
+
+    def subset(self, kept: Flags) -> Self:
+        parts = self.homes, self.dampings, self.shapes, self.centres
+        return type(self)(self.seconds, *(values[kept] for values in parts))
+
+    def read(self, frame: Frame) -> Reading:
+        """Measure all modes in `frame`, and move on with them."""
+        count = len(self.homes)
+        sightings = [self._sight_here_or_home(frame, mode) for mode in range(count)]
+        strayed = np.abs(np.log(self.centres / self.homes)) > _NARROWEST / 2
+        lost = np.array([sighting is None for sighting in sightings], dtype=np.bool_)
+        # A load can hide one mode, but only a changed structure moves most of them.
+        if lost.any() and 2 * (lost | strayed).sum() >= count and self._previous is not None:
+            self._search(frame, self._previous, sightings)
+        self._previous = frame
+
+        values, shapes = np.full((3, count), np.nan), np.full(self.shapes.shape, np.nan)
+        energy = 0.0
+        for mode, sighting in enumerate(sightings):
+            if sighting is None:
+                continue
+            frequency = sighting.resonance.cycles / self.seconds
+            values[:2, mode] = math.log(frequency), sighting.resonance.variance
+            energy += sighting.energy / frequency**4
+            self.centres[mode] *= (frequency / self.centres[mode]) ** _FOLLOWING
+            if frame.heard.all():
+                shapes[mode], values[2, mode] = sighting.shape, sighting.shape_variance
+                moved = self.shapes[mode] + _FOLLOWING * (sighting.shape - self.shapes[mode])
+                self.shapes[mode] = moved / np.linalg.norm(moved)
+        return Reading(values[0], values[1], shapes, values[2], energy or math.nan)
+
+    def isolate(
+        self, frame: Frame, mode: int, centre: float, shape: Floats
+    ) -> tuple[Band, Complexes, Complexes | None] | None:
+        """Return a band about `centre` in Hz, and in it the motion along `shape` and the input."""
+        shape, others = shape * frame.heard, np.delete(self.shapes * frame.heard, mode, axis=0)
+        offsets = np.delete(self.centres, mode) / centre - 1
+        length = float(shape @ shape)
+        if length < _LOADING:
+            return None
+        # Near modes are held down by their shapes. Those of a like shape bound the band instead.
+        alike = (others @ shape) ** 2 > _LIKE_SHAPE * length * (others**2).sum(axis=1)
+        nearness = ~alike / (1 + (offsets / _NEIGHBOURLY) ** 2)
+        interference = (others.T * nearness) @ others + _LOADING * np.eye(len(shape))
+        weights = np.linalg.solve(interference, shape)
+
+        cycles = centre * self.seconds
+        reach = float(np.clip(_HALF_WIDTHS * self.dampings[mode], _NARROWEST, _WIDEST))
+        reach = max(reach * cycles, _WANTED_BINS)
+        below, above = (
+            max(min(reach, cycles * (side[alike & (side > 0)].min(initial=9) / 2)), _FEWEST_BINS)
+            for side in (-offsets, offsets)
+        )
+        band = Band(max(round(cycles - below), 2), min(round(cycles + above) + 1, len(frame.motion)))
+        if not band.first + 1 < cycles < band.stop - 2:
+            return None
+        motion = frame.motion[band.bins] @ (weights / (weights @ shape))
+        return band, motion, None if frame.excitation is None else frame.excitation[band.bins]
+
+    def sight(self, frame: Frame, mode: int, centre: float, shape: Floats) -> Sighting | None:
+        """Return the resonance of about this `shape` near `centre` in Hz, if there is one."""
+        if (isolated := self.isolate(frame, mode, centre, shape)) is None:
+            return None
+        band, motion, excitation = isolated
+        resonance = fit_resonance(motion, excitation, band, float(self.dampings[mode]))
+        if not resonance.evidence > FOUND:
+            return None
+        # The shape is the regression of the channels on the mode's motion, near its peak.
+        rows, weights = frame.motion[band.bins], resonance.weights
+        energy = float(weights @ np.abs(motion) ** 2)
+        found = ((weights * motion.conj()) @ rows).real / energy
+        length = float(np.linalg.norm(found))
+        if (found @ shape) ** 2 < _LIKE_SHAPE * length**2 * (shape**2 @ frame.heard):
+            return None
+        left = float(weights @ (np.abs(rows - np.outer(motion, found)) ** 2).sum(axis=1))
+        variance = left / (2 * weights.sum() * energy * length**2 * max(len(shape) - 1, 1))
+        return Sighting(resonance, found / length, variance, 2 * energy * length**2)
+
+    def _sight_here_or_home(self, frame: Frame, mode: int) -> Sighting | None:
+        centre, home = float(self.centres[mode]), float(self.homes[mode])
+        here = self.sight(frame, mode, centre, self.shapes[mode])
+        if abs(math.log(centre / home)) < _NARROWEST / 2:
+            return here
+        # A mode that is back at home was led astray by a load.
+        there = self.sight(frame, mode, home, self.shapes[mode])
+        if there is None or abs(math.log(there.resonance.cycles / self.seconds / home)) > _LOADING:
+            return here
+        taken = np.abs(np.log(np.delete(self.centres, mode) / home)) < _NARROWEST
+        if here and (taken.any() or there.resonance.evidence < here.resonance.evidence / 2):
+            return here
+        self.centres[mode] = home
+        return there
+
+    def _search(self, frame: Frame, previous: Frame, sightings: list[Sighting | None]) -> None:
+        """Put in `sightings` the clear resonances of two frames that are shaped like lost modes."""
+        found: dict[int, tuple[float, Sighting]] = {}
+        held = [s.resonance.cycles for s in sightings if s]
+        for peak in common_peaks([previous, frame])[: 2 * len(sightings)]:
+            centre, likeness = peak.cycles / self.seconds, self.shapes @ peak.shape
+            ratios = centre / self.centres
+            free = np.array([s is None and m not in found for m, s in enumerate(sightings)])
+            free &= (likeness**2 > _LIKE_SHAPE) & (ratios > _FARTHEST[0]) & (ratios < _FARTHEST[1])
+            if not free.any() or any(abs(peak.cycles / c - 1) < _NARROWEST / 2 for c in held):
+                continue
+            mode = int(np.argmax(np.where(free, likeness**2 - np.abs(np.log(ratios)) / 4, -9)))
+            shape = peak.shape * np.sign(likeness[mode])
+            now, before = (self.sight(each, mode, centre, shape) for each in (frame, previous))
+            if now and before and min(s.resonance.evidence for s in (now, before)) > 2 * FOUND:
+                found[mode] = centre, now
+        if 2 * len(found) >= sum(sighting is None for sighting in sightings):
+            for mode, (centre, sighting) in found.items():
+                self.centres[mode], self.shapes[mode] = centre, sighting.shape
+                sightings[mode] = sighting

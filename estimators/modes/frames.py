@@ -1,0 +1,95 @@
+"""Frames of motion in the frequency domain, and the peaks that they have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from estimators.arrays import Complexes, Flags, Floats
+
+LOWEST_BIN = 6  # fewer cycles in a frame give no frequency
+_MOST_MISSING = 0.1  # of a channel's samples in a frame
+_SMOOTHING = 0.01  # of the frequency: about the width of a mode
+_FLANK = 0.25  # of the frequency
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The Fourier transform of consecutive samples, with no window. Bin k has k cycles in it."""
+
+    motion: Complexes  # (bins, channels), scaled so that its squares sum to half the variance
+    excitation: Complexes | None  # (bins,), of the measured input
+    heard: Flags  # (channels,); the others are zero
+
+
+class Peak(NamedTuple):
+    cycles: float  # in a frame
+    shape: Floats  # (channels,), of unit length
+    prominence: float  # the logarithm of its power over that of its flanks
+
+
+def transform(motion: Floats, excitation: Floats | None, bins: int) -> Frame:
+    """Return the first `bins` of (samples, channels) and of (samples,), both NaN where masked."""
+    signals = motion.copy() if excitation is None else np.column_stack([motion, excitation])
+    valid = np.isfinite(signals)
+    heard = valid.mean(axis=0) >= 1 - _MOST_MISSING
+    for column in np.flatnonzero(heard & ~valid.all(axis=0)):
+        there, missing = np.flatnonzero(valid[:, column]), np.flatnonzero(~valid[:, column])
+        signals[missing, column] = np.interp(missing, there, signals[there, column])
+    signals[:, ~heard] = 0
+    heard &= np.ptp(signals, axis=0) > 0
+    spectrum = scipy.fft.rfft(signals - signals.mean(axis=0), axis=0)[:bins] / len(signals)
+    count = motion.shape[1]
+    known = spectrum[:, count].copy() if heard[count:].any() else None
+    return Frame(spectrum[:, :count].copy(), known, heard[:count])
+
+
+def whitened(frame: Frame) -> Complexes:
+    """Return the motion as it would be if the measured input had a flat spectrum."""
+    if frame.excitation is None:
+        return frame.motion
+    power = scipy.ndimage.uniform_filter1d(np.abs(frame.excitation) ** 2, 5)
+    flat: Complexes = frame.motion / np.sqrt(np.abs(power) + 1e-6 * power.mean())[:, None]
+    return flat
+
+
+def common_peaks(frames: Sequence[Frame]) -> list[Peak]:
+    """Return the peaks that stand out in most of `frames`, the most prominent first."""
+    spectra = np.array([_tapered(whitened(frame)) for frame in frames])
+    bins = np.arange(spectra.shape[1])
+    power = _running_mean((np.abs(spectra) ** 2).sum(axis=2), (_SMOOTHING * bins).astype(int))
+    # The mean of logarithms, so that one burst does not speak for all frames.
+    level = np.log(power + 1e-12 * power.max() + 1e-300).mean(axis=0)
+    peaks = []
+    for top in np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1:
+        reach = max(round(_FLANK * top), 4)
+        near = slice(max(top - reach // 3, 0), top + reach // 3 + 1)
+        if top < LOWEST_BIN or top + 4 >= len(level) or level[top] < level[near].max():
+            continue
+        flanks = level[max(top - reach, 1) : top], level[top + 1 : top + reach + 1]
+        prominence = level[top] - max(np.quantile(flank, 0.25) for flank in flanks)
+        around = spectra[:, top - 1 : top + 2] / np.sqrt(power[:, top, None, None] + 1e-300)
+        rows = around.reshape(-1, spectra.shape[2])
+        shape = np.linalg.eigh((rows.conj().T @ rows).real)[1][:, -1]
+        peaks.append(Peak(float(top), shape, float(prominence)))
+    return sorted(peaks, key=lambda peak: -peak.prominence)
+
+
+def _tapered(spectrum: Complexes) -> Complexes:
+    """Apply Hann's window, which in the frequency domain mixes each bin with its neighbours."""
+    tapered = spectrum / 2
+    tapered[1:] -= spectrum[:-1] / 4
+    tapered[:-1] -= spectrum[1:] / 4
+    return tapered
+
+
+def _running_mean(values: Floats, reach: np.typing.NDArray[np.int64]) -> Floats:
+    """Average (frames, bins) over `reach` (bins,) on each side."""
+    smooth = values.copy()
+    for width in np.unique(reach[reach > 0]).tolist():
+        wide = scipy.ndimage.convolve1d(values, np.full(2 * width + 1, 1 / (2 * width + 1)))
+        smooth[:, reach == width] = wide[:, reach == width]
+    return smooth
