@@ -1,42 +1,61 @@
-"""Damage alarms, whichever estimator runs."""
+"""The damage monitor, whichever estimator runs, and its findings from one run to the next."""
+
+import json
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from agent.pipeline.results import Alarm, MemberLoss
+from agent.pipeline.findings import alarm_of, model_warnings, verdict_of, word_suspicion
+from agent.pipeline.results import (
+    Alarm,
+    Change,
+    MemberLoss,
+    Parameter,
+    Summary,
+    Suspicion,
+    WatchedMode,
+)
 from agent.site.schema import Site
 from estimators.arrays import Floats
-from estimators.damage.findings import Loss, restore_losses, save_losses
-from estimators.damage.monitor import StiffnessMonitor
+from estimators.damage.estimator import MonitoredSmoother
+from estimators.damage.findings import Finding, Findings, Kind
+from estimators.damage.migration import released_belief, released_losses
+from estimators.damage.monitor import Monitor
+from estimators.filters.health import undetermined
 from estimators.filters.interface import Estimator
-from estimators.filters.options import Options, UnsuitableError
-from estimators.filters.tracking import TrackingEstimator
+from estimators.filters.options import Options
 from estimators.models.parameters import Role
-from estimators.models.plant import Plant
-from estimators.state import State, nest, part
+from estimators.models.plant import Plant, motion_channels
+from estimators.state import State, nest, part, text_array
 
-
-def has_thermometer(site: Site) -> bool:
-    """Whether there may be a temperature to learn from: a channel's, or else a chip's."""
-    return bool(site.sensors) or any(c.quantity == "temperature" for c in site.channels)
+# What makes a channel the same signal as before. Its place in the model is not among these.
+_SIGNAL = {"quantity", "unit", "scale", "sensor", "axis"}
+_PLACE = {"dof", "gauge"}
+_PATIENCE = 30.0  # s before a parameter is called undetermined
 
 
 class DamageWatch:
-    """Uses the stiffness monitor of `auto`, or runs one beside any other kind that tracks."""
+    """Uses the monitor of `auto`, or runs one beside any other kind that tracks stiffness.
+
+    With no monitor, what an earlier run latched and measured is kept as it is.
+    """
 
     def __init__(self, site: Site, plant: Plant, options: Options, estimator: Estimator) -> None:
-        self._rate = site.sample_rate
+        self._site, self._plant = site, plant
         self._thermometers = [i for i, c in enumerate(site.channels) if c.quantity == "temperature"]
         self._chip_temperature = np.nan
         self._notes: list[str] = []
-        self._monitor: StiffnessMonitor | None = None
-        self._beside: StiffnessMonitor | None = None  # the same, where it is ours to run
-        if isinstance(estimator, TrackingEstimator):
+        self._monitor: Monitor | None = None
+        self._is_beside = not isinstance(estimator, MonitoredSmoother)  # and so ours to run
+        tracks = any(p.role is Role.STIFFNESS for p in plant.parameters)
+        if isinstance(estimator, MonitoredSmoother):
             self._monitor = estimator.monitor
-        elif plant.channels and any(p.role is Role.STIFFNESS for p in plant.parameters):
-            try:
-                self._monitor = self._beside = StiffnessMonitor(plant, options)
-            except UnsuitableError as error:
-                self._notes.append(f"No damage alarm can be raised: {error}.")
+        elif tracks and motion_channels(plant):
+            self._monitor = Monitor(plant, options)
+        self._watching = self._monitor if tracks else None
+        self._findings = self._monitor.findings if self._monitor else Findings()
+        self._dormant: State = {}  # the baseline, while no monitor runs
 
     def note_chip_temperature(self, celsius: float | None) -> None:
         self._chip_temperature = np.nan if celsius is None else celsius
@@ -46,83 +65,170 @@ class DamageWatch:
         of the estimator."""
         if self._monitor is None:
             return
+        temperatures = np.full(len(screened), self._chip_temperature)
         if self._thermometers:
-            self._monitor.note_temperatures(screened[:, self._thermometers].mean(axis=1))
-        else:
-            self._monitor.note_temperatures(np.full(len(screened), self._chip_temperature))
+            readings = screened[:, self._thermometers]
+            count = np.isfinite(readings).sum(axis=1)
+            temperatures = np.nansum(readings, axis=1) / np.where(count, count, np.nan)
+        self._monitor.note_temperatures(temperatures)
         for alarm in alarms:
             if alarm.details.get("fault") in ("noisy", "loose", "reversed"):
-                since, found = float(alarm.details["since"]), alarm.time
-                self._monitor.discard(round(since * self._rate), round(found * self._rate))
-        if self._beside:
-            self._beside.update(used)
+                span = float(alarm.details["since"]), alarm.time
+                self._monitor.discard(*(round(time * self._site.sample_rate) for time in span))
+        if self._is_beside:
+            self._monitor.update(used)
 
     def finish(self) -> None:
-        if self._beside:
-            self._beside.finish()
+        if self._monitor and self._is_beside:
+            self._monitor.finish()
 
     def take_alarms(self) -> list[Alarm]:
-        return [
-            self._alarm(loss) for loss in (self._monitor.take_losses() if self._monitor else [])
-        ]
+        return [alarm_of(news, self._findings, self._origin) for news in self._findings.take_news()]
 
-    def up_to_date(self, alarm: Alarm) -> Alarm:
-        """Return `alarm` with the size that its loss is now known to have."""
-        loss = self._losses.get(str(alarm.details.get("parameter")))
-        return self._alarm(loss) if loss and loss.raised / self._rate == alarm.time else alarm
+    def is_a_mode(self, frequency: float) -> bool:
+        return self._monitor is not None and self._monitor.is_a_mode(frequency)
 
-    def latched(self) -> dict[str, MemberLoss]:
-        return {
-            name: MemberLoss(loss.loss, loss.low, loss.high, loss.acknowledged, loss.rivals)
-            for name, loss in self._losses.items()
-        }
+    def complete(self, summary: Summary) -> Summary:
+        """Return `summary` with the findings, and each loss at the size now known."""
+        findings, watching = self._findings, self._watching
+        verdict, reason = verdict_of(findings, watching)
+        change = suspicion = None
+        if unplaced := findings.unplaced:
+            shift = math.expm1(sum(each.shift for each in unplaced))
+            change = Change(shift, all(each.acknowledged for each in unplaced), unplaced[-1].rivals)
+        if pending := findings.suspicion:
+            suspicion = Suspicion(pending.member, word_suspicion(pending))
+        return replace(
+            summary,
+            parameters=self._consistent(summary.parameters),
+            alarms=[self._up_to_date(alarm) for alarm in summary.alarms],
+            damage={name: MemberLoss(*loss) for name, loss in findings.losses.items()},
+            baseline=self.baseline,
+            verdict=verdict,
+            verdict_reason=reason,
+            change=change,
+            suspicion=suspicion,
+            detectable=watching.detectable() if watching else {},
+            watched_modes=[WatchedMode(*m) for m in watching.comparisons()] if watching else [],
+            monitor_failures=self._monitor.failures if self._monitor else 0,
+        )
 
     @property
     def baseline(self) -> str | None:
-        if self._monitor is None or not len(self._monitor.unknowns.stiffnesses):
+        if self._watching is None:
             return None
-        return "learnt" if self._monitor.has_baseline else "learning"
+        return "learnt" if self._watching.has_baseline else "learning"
 
     def acknowledge(self) -> None:
-        if self._monitor:
-            self._monitor.acknowledge()
+        self._findings.acknowledge()
 
     def start_baseline(self) -> None:
+        self._dormant = {}
         if self._monitor:
             self._monitor.start_baseline()
+        else:
+            self._findings.forget(0.0)
 
     def warnings(self) -> list[str]:
-        return self._notes
+        if (monitor := self._monitor) is None:
+            latched = self._findings.confirmed or self._findings.suspicion
+            note = "Stiffness is not tracked in this run. The findings are an earlier run's."
+            return [note] if latched else []
+        warnings = self._notes + model_warnings(monitor.comparisons(), monitor.follows_innovations)
+        if not self._is_beside and monitor.now - monitor.origin >= _PATIENCE:
+            values, stds = (row[0] for row in monitor.parameters_at(np.array([np.inf])))
+            names = [parameter.name for parameter in self._plant.parameters]
+            warnings += undetermined(names, stds / values, monitor.starting_stds)
+        if tones := ", ".join(f"{tone:.3g}" for tone in monitor.tones()):
+            warnings.append(f"A steady tone at {tones} Hz is taken for a machine, not for a mode.")
+        if monitor.failures:
+            warnings.append(
+                f"The damage monitor met {monitor.failures} numerical failure(s), and went on "
+                "without the samples concerned. If they recur, check the channels' units."
+            )
+        return warnings
 
     def save(self) -> State:
-        state = nest("monitor", self._beside.save_learnt() if self._beside else {})
-        return state | save_losses(self._losses)
+        """Return the findings under `damage`, and the baseline under `monitor`."""
+        baseline = self._dormant
+        if self._monitor:
+            baseline = self._monitor.save() | {"channels": text_array(json.dumps(self._signals()))}
+        return nest("damage", self._findings.save()) | nest("monitor", baseline)
 
-    def restore(self, state: State, same_model: bool) -> None:
-        """Latched losses outlive a change of the site file; the baseline does not."""
-        if self._monitor is None or not state:
-            return
-        if not same_model:
-            self._monitor.carry_over(restore_losses(state))
-        elif self._beside:
-            self._beside.restore(part("monitor", state))
+    def restore(self, state: State, same_model: bool) -> list[str]:
+        """Carry on from a pipeline's `state`, and return notes on what no longer fits."""
+        monitor, baseline = self._monitor, part("monitor", state)
+        if "damage/findings" in state:
+            self._findings.restore(part("damage", state))
+        elif part("damage", state):
+            return self._migrate(state, same_model)
+        if monitor is None:
+            # The tracker's belief goes with the model's digest, which this run will replace.
+            self._dormant = {k: v for k, v in baseline.items() if not k.startswith("witness/")}
+            return []
+        if not baseline:
+            self._findings.lose_baseline(monitor.now)
+            return []
+        saved = json.loads(baseline["channels"].tobytes())
+        columns = _match(self._signals(), saved)
+        monitor.restore(baseline, columns, same_model)
+        if all(column is None for column in columns):
+            return ["No channel reads what it did before, so the baseline is measured anew."]
+        if columns != list(range(len(saved))):
+            return ["The channels have changed. The baseline keeps its frequencies, not its shapes."]
+        return []
+
+    def _migrate(self, state: State, same_model: bool) -> list[str]:
+        """The first release had no measured modes: its stiffnesses stand in until there are."""
+        self._findings.confirmed = released_losses(part("damage", state))
+        released = part("estimator/monitor", state) or part("damage/monitor", state)
+        if not released:
+            return []
+        if not (same_model and self._monitor and self._monitor.unknowns):
+            return ["The earlier version's baseline was of another model, and is measured anew."]
+        self._monitor.restore_witness(released_belief(released, self._monitor.unknowns))
+        return []
 
     @property
-    def _losses(self) -> dict[str, Loss]:
-        return self._monitor.losses if self._monitor else {}
+    def _origin(self) -> float:
+        return self._monitor.origin if self._monitor else 0.0
 
-    def _alarm(self, loss: Loss) -> Alarm:
-        details: dict[str, str | float] = {"parameter": loss.member}
-        details |= {"loss": loss.loss, "loss_low": loss.low, "loss_high": loss.high}
-        when = "gradually"
-        if loss.began is not None:
-            details["since"] = loss.began / self._rate
-            when = f"about {(loss.raised - loss.began) / self._rate:.0f} s before this alarm"
-        message = (
-            f"{loss.member} lost {100 * loss.loss:.1f} % of its stiffness (95 % interval "
-            f"{100 * loss.low:.1f} to {100 * loss.high:.1f} %), {when}."
-        )
-        if loss.rivals:
-            details["or_parameters"] = rivals = ", ".join(loss.rivals)
-            message += f" The sensors cannot tell it from {rivals}: inspect each."
-        return Alarm(loss.raised / self._rate, "damage", message, details)
+    def _signals(self) -> list[list[str]]:
+        """Return the name, signal and place of each channel that the modes are measured on."""
+        channels = {channel.name: channel for channel in self._site.channels}
+        names = [self._plant.channels[index].name for index in motion_channels(self._plant)]
+        return [
+            [name, *(repr([getattr(channels[name], key) for key in sorted(keys)]) for keys in (_SIGNAL, _PLACE))]
+            for name in names
+        ]
+
+    def _up_to_date(self, alarm: Alarm) -> Alarm:
+        if alarm.kind != Kind.DAMAGE:
+            return alarm
+        of_member = [c for c in self._findings.confirmed if c.member == alarm.details["parameter"]]
+        if not of_member or of_member[-1].raised - self._origin != alarm.time:
+            return alarm
+        latest = Finding(Kind.DAMAGE, of_member[-1].raised, of_member[-1])
+        return alarm_of(latest, self._findings, self._origin)
+
+    def _consistent(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+        """A filter's own stiffnesses give way to the monitor's where they are known to be wrong."""
+        monitor = self._watching
+        if not (monitor and self._is_beside and parameters):
+            return parameters
+        values, stds = (row[0].tolist() for row in monitor.parameters_at(np.array([np.inf])))
+        names = [parameter.name for parameter in self._plant.parameters]
+        ours = dict(zip(names, map(Parameter, values, stds), strict=True))
+        contradicted = [
+            name
+            for name in self._findings.losses.keys() & ours.keys() & parameters.keys()
+            if abs(ours[name].value - parameters[name].value) > 4 * ours[name].std + 0.1 * ours[name].value
+        ]
+        return parameters | {name: ours[name] for name in monitor.members if contradicted}
+
+
+def _match(signals: list[list[str]], saved: list[list[str]]) -> list[int | None]:
+    """Return where each channel was: the same signal under its name, or else at its place."""
+    by_name = {(name, signal): index for index, (name, signal, _) in enumerate(saved)}
+    by_place = {(signal, place): index for index, (_, signal, place) in enumerate(saved)}
+    return [by_name.get((name, signal), by_place.get((signal, place))) for name, signal, place in signals]

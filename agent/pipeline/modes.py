@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.pipeline.results import Mode
 from estimators.arrays import Floats
-from estimators.models.plant import Plant, Sensed
+from estimators.models.plant import Plant, motion_channels
 from estimators.modes.fitting import model_modes, pair
 from estimators.modes.history import History, Octave
 from estimators.modes.identify import identify
@@ -17,13 +17,6 @@ _LENGTH = 2**14  # samples in each octave: 3000 to 6500 cycles of a mode
 _MARGIN = 2.0  # by which the search reaches beyond the model's frequencies
 _SAME_FREQUENCY = 0.03
 _MOST_OTHERS = 100
-_KINDS = (Sensed.ACCELERATION, Sensed.RELATIVE_ACCELERATION, Sensed.VELOCITY, Sensed.DISPLACEMENT)
-
-
-def motion_channels(plant: Plant) -> list[int]:
-    """Return the plant's channels of its commonest kind of motion, as a shape needs one kind."""
-    kinds = ([i for i, c in enumerate(plant.channels) if c.sensed is kind] for kind in _KINDS)
-    return max(kinds, key=len)
 
 
 class ModeTracker:

@@ -1,17 +1,16 @@
 """The one path from samples to results that `run`, `replay` and `demo` share."""
 
-import hashlib
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from agent.errors import InputError
 from agent.pipeline.band import StressBand
-from agent.pipeline.damage import DamageWatch, has_thermometer
+from agent.pipeline.damage import DamageWatch
 from agent.pipeline.events import EventWatch
+from agent.pipeline.fingerprint import fingerprint, released_fingerprint
 from agent.pipeline.hotspots import HotspotFatigue
 from agent.pipeline.modes import ModeTracker
 from agent.pipeline.plant import build_plant, sees_structure
@@ -24,6 +23,7 @@ from estimators.filters.options import Options, UnsuitableError
 from estimators.filters.registry import build_estimator
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
+from estimators.modes.resonance import compile_resonance
 from estimators.state import State, nest, part, text_array
 
 _MOST_ALARMS = 1000
@@ -51,7 +51,7 @@ class Pipeline:
         ]
         self._plant = build_plant(site, self._noise)
         settings = site.estimator
-        options = Options(settings.uncertainty, settings.particles, has_thermometer(site))
+        options = Options(settings.uncertainty, settings.particles)
         self._estimator = _build_estimator(settings.kind, self._plant, options)
         self.damage = DamageWatch(site, self._plant, options, self._estimator)
         self.outputs = self._estimator.outputs
@@ -61,6 +61,7 @@ class Pipeline:
         self._band = StressBand(self._plant, self.outputs, self._used.tolist())
         self._events = EventWatch(site, self.outputs, self._plant.structure.frequencies[0])
         self.modes = ModeTracker(self._plant, self._used.tolist())
+        self._fingerprint = fingerprint(site, self._plant)
         self._retired: State = {}  # the fatigue of hot spots that the site file no longer has
         self._notes: list[str] = []
 
@@ -78,6 +79,8 @@ class Pipeline:
         # The damage monitor first calls its kernels after some periods of the first mode.
         period = self._site.sample_rate / self._plant.structure.frequencies[0]
         rows = int(np.clip(6 * period, 64, 5000)) if self._plant.parameters else 64
+        if self._plant.parameters:
+            compile_resonance()
         twin.process(np.random.default_rng(0).standard_normal((rows, len(self._site.channels))))
         twin.finish()
 
@@ -114,22 +117,21 @@ class Pipeline:
         return alarms
 
     def summary(self) -> Summary:
-        return Summary(
+        summary = Summary(
             samples=self._samples,
             estimator=self._estimator.kind,
             method=self._estimator.description,
             parameters=self._parameters,
-            alarms=[self.damage.up_to_date(alarm) for alarm in self._alarms],
+            alarms=list(self._alarms),
             fatigue={spot.name: spot.total(self._band.lowest()) for spot in self._hotspots},
             modes=self.modes.modes,
             masked=self._quality.masked(),
             warnings=self._warnings(),
             events=list(self._events.events),
-            harmonics=self.modes.harmonics,
-            damage=self.damage.latched(),
-            baseline=self.damage.baseline,
+            harmonics=[f for f in self.modes.harmonics if not self.damage.is_a_mode(f)],
             design={p.name: p.value for p in self._plant.parameters if p.role is Role.STIFFNESS},
         )
+        return self.damage.complete(summary)
 
     def save(self) -> State:
         """Return what survives a restart: the fatigue of all results so far, and learnt levels."""
@@ -137,22 +139,23 @@ class Pipeline:
         state |= nest("events", self._events.save()) | nest("modes", self.modes.save())
         for hotspot in self._hotspots:
             state |= nest(f"fatigue/{hotspot.name}", hotspot.save())
-        state |= nest("sensors", self._quality.save()) | nest("damage", self.damage.save())
+        state |= nest("sensors", self._quality.save()) | self.damage.save()
         return state | nest("estimator", self._estimator.save_learnt())
 
     def restore(self, state: State) -> list[str]:
         """Carry on from `state`, before any samples. Returns notes on what no longer fits."""
         if not state:
             return []
-        same_model = np.array_equal(state["model"], text_array(self._fingerprint))
-        self.damage.restore(part("damage", state), same_model)
+        saved_for = state["model"].tobytes().decode()
+        same_model = saved_for in (self._fingerprint, released_fingerprint(self._site))
+        self._notes += self.damage.restore(state, same_model)
         if same_model:
             self._estimator.restore(part("estimator", state))
             self._quality.restore(part("sensors", state))
             self.modes.restore(part("modes", state))
         elif state["model"].size:  # the service blanks it in a state that it has salvaged
             self._notes.append(
-                "The model or the channels have changed, so levels and baseline are learnt anew."
+                "The model or the channels have changed, so the estimator's levels are learnt anew."
             )
         self._events.restore(part("events", state))
         hotspots = {hotspot.name: hotspot for hotspot in self._hotspots}
@@ -204,13 +207,6 @@ class Pipeline:
         excerpts, alarms = self._events.update(results, final)
         self._raise(alarms)
         return replace(results, excerpts=tuple(excerpts))
-
-    @cached_property
-    def _fingerprint(self) -> str:
-        """A digest of all that the estimator's state depends on."""
-        settings = {"sample_rate", "structure", "loads", "channels", "estimator"}
-        text = self._site.model_dump_json(include=settings, exclude_defaults=True)
-        return hashlib.sha256(text.encode()).hexdigest()
 
     def _warnings(self) -> list[str]:
         warnings = [

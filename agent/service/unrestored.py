@@ -25,7 +25,8 @@ def salvage(state: State, can_restore: Callable[[State], bool]) -> Salvage:
     # In this order: latched alarms can do without the baseline, and the later parts need `model`.
     parts = {
         "the latched damage alarms": ("damage",),
-        "the baseline and what the estimator had learnt": ("model", "estimator"),
+        "the baseline": ("monitor",),
+        "what the estimator had learnt": ("model", "estimator"),
         "what was learnt of the sensors": ("sensors",),
         "the numbers of the measured modes": ("modes",),
         "the list of events": ("events",),

@@ -1,58 +1,104 @@
-"""Samples in; tracked parameters and losses of stiffness out."""
+"""Samples in; findings, stiffnesses and a model that fits the structure out."""
 
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.damage.findings import Loss
+from estimators.damage import thresholds
+from estimators.damage.baseline import mean_of
+from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
+from estimators.damage.innovations.witness import Jump, Witness
+from estimators.damage.interpretation import EXPLAINED_FREQUENCY, LEAST_SPREAD, Comparison, Interpretation, Present
 from estimators.damage.judge import Judge
-from estimators.filters.health import Health
+from estimators.damage.observer import Observer, Timed
 from estimators.filters.interface import Estimates
-from estimators.filters.options import Options, UnsuitableError
-from estimators.models.plant import Plant
+from estimators.filters.options import Options
+from estimators.models.parameters import Role
+from estimators.models.plant import Plant, motion_channels
+from estimators.modes.frames import Framer
+from estimators.modes.tying import scaled
 from estimators.state import State, nest, part
-from estimators.tracking.tracker import ParameterTracker
-from estimators.tracking.unknowns import Unknowns
 
-# The work grows with the fourth power of the model's size.
-_MOST_DOFS = 60
-_FAR_FROM_DESIGN = 2.5  # standard deviations at the start
-_PATIENCE_HOPS = 30
+_MOST_DOFS = 60  # for the innovations, whose work grows with the fourth power of the model's size
+_SEARCHED = 2.5  # times the model's highest frequency
+_SAME_EVENT_FRAMES = 3
+_REMEASURED_FRAMES = 16  # between two looks at an old change, or at what is detectable
+_AGREE = 0.05  # of a drop: between the innovations and the modes, beyond their errors
 
 
-class StiffnessMonitor:
-    """Tracks a linear plant's parameters, and raises and latches losses of stiffness.
-
-    The results do not depend on how the stream is cut.
-    """
+class Monitor:
+    """Compares the structure with its own measured past. Results do not depend on the cuts."""
 
     def __init__(self, plant: Plant, options: Options) -> None:
-        if plant.hysteresis is not None:
-            raise UnsuitableError("the monitor of stiffness needs a linear structure")
-        if plant.structure.dofs > _MOST_DOFS:
-            raise UnsuitableError(
-                f"stiffness is monitored in up to {_MOST_DOFS} dofs; keep fewer with `modes`"
-            )
-        self.unknowns = Unknowns(plant, options.uncertainty, options.thermometer)
-        self._tracker = ParameterTracker(self.unknowns)
-        self._hop = self._tracker.gatherer.hop
-        self._judge = Judge(self.unknowns, self._hop)
-        self._waiting = np.empty((0, len(plant.channels)))
+        self._plant, self._uncertainty = plant, options.uncertainty
+        self.channels = motion_channels(plant)
+        self.members = [p.name for p in plant.parameters if p.role is Role.STIFFNESS]
+        frequencies = plant.structure.frequencies
+        self._framer = Framer(
+            plant.sample_rate,
+            thresholds.FRAME_PERIODS / frequencies[0],
+            _SEARCHED * frequencies[-1],
+            self.channels,
+            next((i for i, channel in enumerate(plant.channels) if channel.load is not None), None),
+        )
+        self.findings = Findings()
+        self.failures = 0
+        self.revision = 0  # goes up whenever `response_plant` may have changed
+        self._observer = Observer(self._framer.seconds, len(self.channels))
+        self._model: Interpretation | None = None
+        self._modelled = (0, 0)  # the observer's searches and frames when the model was fitted
+        self._present: Present | None = None
+        self._detectable: tuple[int, dict[str, float]] = (0, {})  # and the frames that it is of
+        self._ripe_at: int | None = None
+
+        fits = plant.hysteresis is None and plant.structure.dofs <= _MOST_DOFS
+        self._witness = Witness(plant, options.uncertainty) if fits else None
+        self._pending_jump: int | None = None  # the sample
+        self._trusted: tuple[Floats, Floats] | None = None  # its last unknowns that were
+
+        self.origin = 0.0  # s on the monitor's clock, of this run's first sample
+        self._seen = self._ignored = 0  # samples: all, and those before the last new baseline
         self._temperatures = np.empty(0)
-        self._first_temperature = np.nan
-        self._warmth = 0.0
-        self._raised: list[Loss] = []
-        self._faulty = np.empty((0, 2), dtype=np.int64)  # spans of samples to be discarded
 
     @property
-    def losses(self) -> dict[str, Loss]:
-        """The latched losses by member, at their latest size."""
-        return self._judge.losses
+    def now(self) -> float:
+        return self.origin + self._seen / self._plant.sample_rate
+
+    @property
+    def frames(self) -> int:
+        """How many frames have shown a mode since the baseline began."""
+        return self._observer.baseline.frames
+
+    @property
+    def frame_seconds(self) -> float:
+        return self._framer.seconds
+
+    @property
+    def blind_frames(self) -> int:
+        """How many of the latest frames have shown none."""
+        return self._observer.blind_frames
 
     @property
     def has_baseline(self) -> bool:
-        return self._judge.has_baseline
+        inherited = self._witness is not None and self._witness.is_baseline
+        return self.frames >= thresholds.LEARNT_FRAMES or inherited
+
+    @property
+    def follows_innovations(self) -> bool:
+        """Whether the model explains the data so well that its own fit gives the parameters."""
+        return self._witness is not None and self._witness.is_trusted
+
+    @property
+    def starting_stds(self) -> Floats:
+        """(parameters,): the standard deviations of their logarithms before any data."""
+        count = len(self._plant.parameters)
+        if self._witness is not None and self._witness.is_trusted:
+            return np.sqrt(self._witness.unknowns.prior.diagonal()[:count])
+        return np.full(count, math.log1p(self._uncertainty) if self._present is None else LEAST_SPREAD)
 
     def note_temperatures(self, temperatures: Floats) -> None:
         """Take (samples,) in °C, NaN where unknown, ahead of the samples that they belong to."""
@@ -60,122 +106,275 @@ class StiffnessMonitor:
 
     def update(self, measurements: Floats) -> None:
         """Take (samples, channels) as an estimator does."""
-        waiting = np.concatenate([self._waiting, measurements])
-        whole = len(waiting) - len(waiting) % self._hop
-        for start in range(0, whole, self._hop):
-            self._take_temperature()
-            self._discard_faulty()
-            explained = self._tracker.take(waiting[start : start + self._hop], self._warmth)
-            if len(self._tracker.gatherer.channels):
-                self._judge.count_evidence(self._hop)
-            if explained:
-                self._pass_judgement()
-        self._waiting = waiting[whole:]
+        while len(measurements):
+            count = min(self._framer.missing, self._witness.missing if self._witness else math.inf)
+            piece, measurements = measurements[: int(count)], measurements[int(count) :]
+            temperatures, self._temperatures = np.split(self._temperatures, [len(piece)])
+            self._seen += len(piece)
+            if self._witness is not None:
+                with self._guard(Source.INNOVATIONS):
+                    if self._witness.add(piece):
+                        self._hear_witness(self._witness)
+            if self._framer.add(piece, temperatures):
+                with self._guard(Source.MODES):
+                    self._take_frame()
 
     def finish(self) -> None:
         """Bring the estimate up to the last whole hop."""
-        if self._tracker.explain_now():
-            self._pass_judgement()
-
-    def take_losses(self) -> list[Loss]:
-        """Return the losses raised since the last call."""
-        raised, self._raised = self._raised, []
-        return raised
-
-    def acknowledge(self) -> None:
-        """Mark the latched losses as seen. They stay, and a further loss is raised anew."""
-        self._judge.acknowledge()
+        if self._witness is not None:
+            with self._guard(Source.INNOVATIONS):
+                if self._witness.finish():
+                    self._hear_witness(self._witness)
+        self._detectable = (0, {})
 
     def start_baseline(self) -> None:
-        """Clear the latched losses, and take the structure as it now is for intact."""
-        self._judge.forget(self._tracker.gatherer.seen + self._hop)
-
-    def carry_over(self, losses: dict[str, Loss]) -> None:
-        """Latch what was raised under another model, so that it is not lost or raised again."""
-        names = [parameter.name for parameter in self.unknowns.plant.parameters]
-        found_by = _PATIENCE_HOPS * self._hop
-        self._judge.losses = {
-            name: replace(loss, raised=found_by, began=None)
-            for name, loss in losses.items()
-            if name in names
-        }
+        """Clear the findings, and take the structure as it now is for intact."""
+        self.findings.forget(self.now)
+        self._observe_afresh()
+        self._ignored = self._seen
 
     def discard(self, since: int, until: int) -> None:
-        """Forget the evidence of these samples once they have come: a sensor was faulty."""
-        self._faulty = np.vstack([self._faulty, [since, until]])
-
-    def unknowns_at(self, samples: Floats) -> tuple[Floats, Floats]:
-        """Return the unknowns' means and standard deviations at `samples`, (samples, unknowns)."""
-        belief = self._tracker.belief
-        rows = np.searchsorted(belief.stops[:-1], samples, side="right")
-        return belief.means[rows], belief.stds[rows]
+        """Say that a sensor was faulty over these samples. That cannot move a frequency."""
+        if self._witness is not None:
+            self._witness.discard(since, until)
 
     def parameters_at(self, samples: Floats) -> Estimates:
         """Return the tracked parameters in SI units at `samples`, counted from the first."""
-        reported = slice(0, self.unknowns.reported)
-        means, stds = self.unknowns_at(samples)
-        values = self.unknowns.design[reported] * np.exp(means[:, reported])
-        return Estimates(values, values * stds[:, reported])
+        count = len(self._plant.parameters)
+        logs, stds = np.zeros(count), np.full(count, math.log1p(self._uncertainty))
+        if self._witness is not None and self._witness.is_trusted:
+            logs, stds = self._witness.at(samples)
+        elif self._present is not None:
+            logs, stds = self._present.logs, self._present.stds
+        elif self._trusted is not None:
+            logs, stds = self._trusted[0][:count], np.maximum(self._trusted[1][:count], stds)
+        values = np.array([p.value for p in self._plant.parameters]) * np.exp(logs[..., :count])
+        values = np.broadcast_to(values, (len(samples), count))
+        return Estimates(values, values * stds[..., :count])
 
-    def warnings(self) -> list[str]:
-        unknowns, gatherer = self.unknowns, self._tracker.gatherer
-        names = np.array([p.name for p in unknowns.plant.parameters[: unknowns.reported]])
-        means, stds = (x[0, : len(names)] for x in self.unknowns_at(np.array([gatherer.seen])))
-        spreads = np.sqrt(unknowns.prior.diagonal()[: len(names)])
-        warnings = []
-        if gatherer.seen >= _PATIENCE_HOPS * self._hop:
-            warnings += Health(tuple(names)).warnings(stds, spreads)
-        far = [n for n in names[np.abs(means) > _FAR_FROM_DESIGN * spreads] if n not in self.losses]
-        if far:
-            warnings.append(
-                f"{', '.join(far)}: further from the site file's value than `uncertainty` allows "
-                "for. Check the model."
+    def response_plant(self, sample: float) -> Plant:
+        """Return the plant that fits the data at `sample` best, for estimating the response."""
+        if self._witness is not None and self._witness.is_trusted:
+            return self._witness.unknowns.plant_at(self._witness.at(np.array([sample]))[0][0])
+        if self._model is not None and self._present is not None:
+            return self._model.tied(self._present)
+        if self._trusted is not None:
+            return scaled(self._plant, self._trusted[0][: len(self._plant.parameters)])
+        return self._plant
+
+    def comparisons(self) -> list[Comparison]:
+        """Return the watched modes, each beside the model's."""
+        return self._model.comparisons(self._present) if self._model and self._present else []
+
+    def tones(self) -> list[float]:
+        """Return the steady tones in Hz that the innovations show, other than at a watched mode."""
+        heard = self._witness.tones() if self._witness and self._witness.is_trusted else []
+        return [tone for tone in heard if not self.is_a_mode(tone)]
+
+    def is_a_mode(self, frequency: float) -> bool:
+        """Whether a mode that the model has, too, has been followed at this frequency in Hz."""
+        if self._model is None:
+            return False
+        ours = self._model.tie.measured
+        tracks = np.array([s.log_frequencies[ours] for s in self._observer.baseline.recent])
+        reach = np.maximum(self._observer.follower.dampings[ours], 0.01)
+        return bool((np.abs(tracks - math.log(frequency)) < reach).any())
+
+    def detectable(self) -> dict[str, float]:
+        """Return each member's least loss that would be confirmed; nothing until that is known."""
+        frames, known = self._detectable
+        if self._model and self.frames - frames >= (_REMEASURED_FRAMES if known else 1):
+            with self._guard(Source.MODES):
+                self._detectable = self.frames, self._judge(self._model).detectable()
+        return self._detectable[1]
+
+    @contextmanager
+    def _guard(self, source: Source) -> Iterator[None]:
+        """Count a numerical failure. It costs the modes one frame, and the innovations their say."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except (ArithmeticError, ValueError, LookupError):
+            self.failures += 1
+            if source is Source.INNOVATIONS:
+                self._dismiss_witness()
+
+    def _take_frame(self) -> None:
+        frame, temperature = self._framer.take()
+        findings, observer = self.findings, self._observer
+        suspected = findings.suspicion.onset if findings.suspicion else None
+        if not observer.add(Timed(frame, self.now - self._framer.seconds, temperature), suspected):
+            if not observer.baseline.frames:
+                self._model = self._present = None
+            return
+        model = self._fit_model()
+        # Innovations can be white under a wrong model too, if its misfit has passed for noise.
+        if self._witness and model.is_loose and model.frames >= thresholds.LASTING_FRAMES:
+            self._dismiss_witness()
+        if self.members:
+            known = list(findings.confirmed)
+            self._ripe_at = self._judge(model).look_for_change(self.now, self._ripe_at)
+            youngest = min((self.now - c.raised for c in known), default=math.inf)
+            if youngest < thresholds.LEARNT_FRAMES * self._framer.seconds or (
+                known and self.frames % _REMEASURED_FRAMES == 0
+            ):
+                self._judge(model).measure_again(self.now)
+            for change in findings.confirmed:
+                if change.raised == self.now and change.source == Source.MODES:
+                    self._check_witness(change)
+        self._measure_present(model)
+
+    def _fit_model(self) -> Interpretation:
+        """Fit it again when the modes are new, or the frames behind them have doubled."""
+        observer, pending = self._observer, self.findings.suspicion
+        searches, frames = self._modelled
+        has_grown = self.frames >= 2 * frames and observer.baseline.epoch == 0
+        if self._model is None or observer.searches != searches or has_grown:
+            self._model = None  # the old one does not fit the new modes, should this fail
+            self._model = Interpretation(
+                self._plant, self.channels, self._uncertainty, observer, pending and pending.onset
             )
-        rate = unknowns.plant.sample_rate
-        if tones := ", ".join(f"{tone * rate / (2 * np.pi):.3g}" for tone in gatherer.tones):
-            warnings.append(f"A steady tone at {tones} Hz is taken for a machine, not for a mode.")
-        warnings += [
-            f"Channel '{unknowns.plant.channels[channel].name}' disagrees with the others and is "
-            "left out of the stiffness estimate. Check its mounting, `scale` and `dof`."
-            for channel in np.flatnonzero(self._tracker.distrusted_until > gatherer.seen)
-        ]
-        return warnings
+            self._modelled = observer.searches, self.frames
+        return self._model
 
-    def _discard_faulty(self) -> None:
-        come = self._faulty[:, 1] <= self._tracker.gatherer.seen
-        if come.any():
-            self._tracker.gatherer.discard_since(int(self._faulty[come, 0].min()))
-            self._faulty = self._faulty[~come]
+    def _judge(self, model: Interpretation) -> Judge:
+        return Judge(self.findings, self._observer, model, self.members)
 
-    def _take_temperature(self) -> None:
-        readings, self._temperatures = np.split(self._temperatures, [self._hop])
-        readings = readings[np.isfinite(readings)]
-        if len(readings):
-            if np.isnan(self._first_temperature):
-                self._first_temperature = float(readings.mean())
-            self._warmth = float(readings.mean()) - self._first_temperature
+    def _measure_present(self, model: Interpretation) -> None:
+        changes = [c for c in self.findings.confirmed if c.epoch and c.epoch > model.epoch]
+        onsets = [each.onset for each in (*changes, self.findings.suspicion) if each]
+        has_changed = any(change.member is None for change in changes)
+        drops = self._judge(model).drops()
+        present = model.present(drops, max(onsets, default=-math.inf), has_changed)
+        self._present = present if len(model.tie.measured) else None
+        self.revision += 1
 
-    def _pass_judgement(self) -> None:
-        tracker = self._tracker
-        self._raised += self._judge.judge(tracker.belief, tracker.conditions)
-        if self._judge.is_waiting:
-            tracker.stay_alert()
+    def _observe_afresh(self) -> None:
+        self._observer = Observer(self._framer.seconds, len(self.channels))
+        self._model = self._present = self._ripe_at = None
+        self._detectable = (0, {})
+        self._framer.clear()
+        if self._witness is not None:
+            self._witness.is_baseline = False
 
-    def save_learnt(self) -> State:
-        state = nest("tracker", self._tracker.save_learnt()) | nest(
-            "judge", self._judge.save_learnt()
-        )
-        return state | {"temperature": np.array([self._first_temperature, self._warmth])}
+    def _hear_witness(self, witness: Witness) -> None:
+        self.revision += 1
+        if witness.has_given_up:
+            self._dismiss_witness()
+            return
+        if not witness.is_trusted:
+            return
+        self._trusted = witness.at(np.array([self._seen]))[0][0], witness.at(np.array([self._seen]))[1][0]
+        self._pending_jump = None
+        for jump in witness.jumps():
+            if jump.at >= self._ignored and not self._settle(jump):
+                self._pending_jump = min(self._pending_jump or jump.at, jump.at)
+                member = jump.member if jump.is_alone else None
+                suspicion = Suspicion(self._time_of(jump.at), self.now, member, None)
+                self.findings.suspect(Source.INNOVATIONS, suspicion)
+                if not jump.has_lasted:
+                    witness.stay_alert()
+        # A jump that was pending at the last stop needs a while to be found again.
+        if self._pending_jump is None and (self.frames or self._seen > self._framer.length):
+            self.findings.withdraw(Source.INNOVATIONS, self.now, "passed")
+
+    def _settle(self, jump: Jump) -> bool:
+        """Latch `jump` if it is beyond doubt, and return whether it is now part of a finding."""
+        onset, reach = self._time_of(jump.at), _SAME_EVENT_FRAMES * self._framer.seconds
+        event = [each for each in self.findings.confirmed if abs(each.onset - onset) < reach]
+        if known := next((each for each in event if each.member == jump.member), None):
+            if known.source == Source.INNOVATIONS and abs(known.onset - onset) <= known.raised - known.onset:
+                self.findings.revise(known, replace(known, drop=jump.drop, std=jump.std))
+            if onset < known.raised:
+                return True
+        before = sum(s.frames for s in self._observer.baseline.stretches if s.stop <= onset)
+        modes_can_tell = before >= thresholds.LOCATING_FRAMES
+        grave = modes_can_tell or jump.was_shaken
+        needed = thresholds.GRAVE_LOSS if grave else thresholds.CLEAR_LOSS
+        is_sure = jump.is_alone and jump.has_lasted and jump.least > needed
+        if not is_sure or (modes_can_tell and not self._modes_agree(onset)):
+            return any(onset < each.raised for each in event)
+
+        change = Confirmed(onset, self.now, Source.INNOVATIONS, jump.member, jump.drop, jump.std)
+        event = [each for each in event if onset < each.raised]
+        if event:
+            unplaced = next((each for each in event if each.member is None), None)
+            self.findings.confirm(replace(change, epoch=event[0].epoch), replacing=unplaced)
+        elif modes_can_tell:
+            self._observer.begin_epoch(onset)
+            self.findings.confirm(replace(change, epoch=self._observer.baseline.epoch))
+        else:
+            self.findings.confirm(change)
+            self.findings.lose_baseline(self.now)
+            inherited = self.has_baseline
+            self._observe_afresh()
+            if self._witness is not None:
+                self._witness.is_baseline = inherited
+        return True
+
+    def _modes_agree(self, onset: float) -> bool:
+        """Whether the frames since `onset` show no mode that the innovations' model lacks."""
+        if self.now - onset < thresholds.LASTING_FRAMES * self._framer.seconds:
+            return False
+        since = [s for s in self._observer.baseline.recent if s.start >= onset]
+        if not since or self._model is None:
+            return True
+        mean, ours = mean_of(since), self._model.tie.measured
+        ours = ours[2 * mean.counts[0, ours] > mean.frames]
+        modelled = np.log(self.response_plant(self._seen).structure.frequencies)
+        errors = np.abs(mean.log_frequencies[ours, None] - modelled).min(axis=1)
+        return bool((errors < EXPLAINED_FREQUENCY).all())
+
+    def _check_witness(self, change: Confirmed) -> None:
+        """Publish the modes' stiffnesses from now on, if the innovations' contradict `change`."""
+        witness = self._witness
+        if witness is None:
+            return
+        if change.member is not None and witness.is_trusted:
+            earlier = change.onset - _SAME_EVENT_FRAMES * self._framer.seconds - self.origin
+            samples = np.array([earlier * self._plant.sample_rate, self._seen])
+            names = [parameter.name for parameter in self._plant.parameters]
+            logs = witness.at(samples)[0][:, names.index(change.member)]
+            if earlier > 0 and abs(logs[0] - logs[1] - change.drop) < 2 * change.std + _AGREE * change.drop:
+                return
+        if change.member is not None or not witness.jumps():
+            self._dismiss_witness()
+
+    def _dismiss_witness(self) -> None:
+        self._witness = self._pending_jump = None
+        self.revision += 1
+        self.findings.withdraw(Source.INNOVATIONS, self.now, "model")
+
+    def _time_of(self, sample: int) -> float:
+        return self.origin + sample / self._plant.sample_rate
 
     def save(self) -> State:
-        state = nest("tracker", self._tracker.save()) | nest("judge", self._judge.save())
-        state |= {"waiting": self._waiting, "ahead": self._temperatures, "faulty": self._faulty}
-        return self.save_learnt() | state
+        """Return the baseline, which needs no model, and under `witness` what does."""
+        state = nest("observer", self._observer.save()) | {"clock": np.array(self.now)}
+        if self._witness is None:
+            return state | {"witness/dismissed": np.array(True)}
+        return state | nest("witness", self._witness.save(self._pending_jump))
 
-    def restore(self, state: State) -> None:
-        self._tracker.restore(part("tracker", state))
-        self._judge.restore(part("judge", state))
-        self._first_temperature, self._warmth = state["temperature"].tolist()
-        self._waiting = state.get("waiting", self._waiting)
-        self._faulty = state.get("faulty", self._faulty)
-        self._temperatures = state.get("ahead", self._temperatures)
+    def restore(self, state: State, columns: Sequence[int | None], same_model: bool) -> None:
+        """Carry on, before any samples. `columns` are as for `Observer.restore`."""
+        self.origin = float(state["clock"]) + thresholds.BREAK_TIME
+        if any(column is not None for column in columns):
+            self._observer.restore(part("observer", state), columns)
+        else:
+            self.findings.lose_baseline(self.now)
+        if self.frames:
+            self._measure_present(self._fit_model())
+        if same_model:
+            self.restore_witness(part("witness", state))
+
+    def restore_witness(self, state: State) -> None:
+        if "dismissed" in state:
+            self._witness = None
+        elif state and self._witness is not None:
+            self._witness.restore(state)
+            self.revision += 1
+
+    @property
+    def unknowns(self) -> int:
+        """How many the innovations' tracker has; none if it does not run."""
+        return self._witness.unknowns.count if self._witness else 0

@@ -1,5 +1,7 @@
 """What a filter that tracks parameters counts about itself, and how it tells the user."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimators.arrays import Floats
@@ -8,6 +10,17 @@ from estimators.state import State
 # A parameter is determined once the data have cut its starting uncertainty to this share.
 _DETERMINED = 0.5
 _LEAST_EIGENVALUE = 1e-12  # of a correlation matrix
+
+
+def undetermined(names: Sequence[str], spread: Floats, starting_spread: Floats | float) -> list[str]:
+    """Warn of parameters whose standard deviation, as a fraction, the data have hardly cut."""
+    loose = np.flatnonzero(~(spread <= _DETERMINED * starting_spread))
+    listed = ", ".join(f"{names[i]} (±{100 * spread[i]:.0f} %)" for i in loose)
+    warning = (
+        f"The sensors cannot determine {listed} from the motion so far. Do not read "
+        "damage, or its absence, from these values. More sensors or stronger motion would help."
+    )
+    return [warning] if listed else []
 
 
 class Health:
@@ -44,14 +57,7 @@ class Health:
 
     def warnings(self, spread: Floats, starting_spread: Floats | float) -> list[str]:
         """Take the parameters' standard deviations now and before any data, both as fractions."""
-        warnings = []
-        loose = np.flatnonzero(~(spread <= _DETERMINED * starting_spread))
-        if len(loose):
-            listed = ", ".join(f"{self._parameters[i]} (±{100 * spread[i]:.0f} %)" for i in loose)
-            warnings.append(
-                f"The sensors cannot determine {listed} from the motion so far. Do not read "
-                "damage, or its absence, from these. More sensors or stronger motion would help."
-            )
+        warnings = undetermined(self._parameters, spread, starting_spread)
         if self.divergences:
             warnings.append(
                 f"The filter diverged and was restarted {_times(self.divergences)}, last at "

@@ -9,7 +9,6 @@ class Options:
 
     uncertainty: float = 0.1  # how far off the tracked parameters may start, as a fraction
     particles: int = 2000
-    thermometer: bool = False  # whether temperatures will be given to the stiffness monitor
 
 
 class UnsuitableError(ValueError):

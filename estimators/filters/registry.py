@@ -9,7 +9,7 @@ from estimators.models.plant import Plant
 
 # Each is called with a plant and options. They are imported on use, to keep the start quick.
 _BUILDERS = {
-    "auto": "estimators.filters.auto:choose_estimator",
+    "auto": "estimators.filters.smoothing:build_smoother",
     "dkf": "estimators.filters.dkf:build_dkf",
     "dkf-ukf": "estimators.filters.joint.kinds:build_dkf_ukf",
     "gekf-ui": "estimators.filters.joint.kinds:build_gekf_ui",
@@ -20,6 +20,7 @@ _BUILDERS = {
     "ipkf": "estimators.filters.ipkf.estimator:build_ipkf",
     "window-tikhonov": "estimators.filters.window.estimator:build_window_tikhonov",
 }
+_MONITORED = "estimators.damage.estimator:MonitoredSmoother"
 
 KINDS = tuple(_BUILDERS)
 _LINEAR_ONLY = ("dkf", "window-tikhonov")
@@ -35,5 +36,6 @@ def build_estimator(kind: str, plant: Plant, options: Options | None = None) -> 
     if plant.hysteresis is not None and kind == "auto":
         measured = {channel.load for channel in plant.channels}
         kind = "iukf" if measured.issuperset(range(len(plant.loads))) else "dkf-ukf"
-    estimator: Estimator = pkgutil.resolve_name(_BUILDERS[kind])(plant, options or Options())
+    builder = _MONITORED if kind == "auto" and plant.parameters else _BUILDERS[kind]
+    estimator: Estimator = pkgutil.resolve_name(builder)(plant, options or Options())
     return estimator

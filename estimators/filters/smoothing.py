@@ -6,8 +6,13 @@ from estimators.arrays import Floats
 from estimators.filters.adaptive import AdaptiveEstimator
 from estimators.filters.interface import Estimates
 from estimators.filters.kalman import KalmanFilter, Smoother
+from estimators.filters.options import Options
 from estimators.models.plant import Plant
 from estimators.state import State, nest, part
+
+
+def build_smoother(plant: Plant, options: Options) -> "SmoothingEstimator":
+    return SmoothingEstimator(plant)
 
 
 class SmoothingEstimator(AdaptiveEstimator):

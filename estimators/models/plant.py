@@ -146,3 +146,10 @@ class Plant:
         )
         C, D = np.hsplit(outputs, [2 * dofs])
         return StateSpace(A, B, C, D)
+
+
+def motion_channels(plant: Plant) -> list[int]:
+    """Return the plant's channels of its commonest kind of motion, as a shape needs one kind."""
+    kinds = (Sensed.ACCELERATION, Sensed.RELATIVE_ACCELERATION, Sensed.VELOCITY, Sensed.DISPLACEMENT)
+    of_kind = ([i for i, c in enumerate(plant.channels) if c.sensed is kind] for kind in kinds)
+    return max(of_kind, key=len)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from estimators.arrays import Flags, Floats, Integers
+from estimators.arrays import Flags, Floats
 from estimators.modes.following import ModeFollower, Reading
 from estimators.modes.frames import LOWEST_BIN, Frame, common_peaks, whitened
 from estimators.modes.history import History
@@ -33,8 +33,7 @@ _MOST_FRAMES = 12  # that a damping is fitted to
 class Discovery(NamedTuple):
     follower: ModeFollower  # as after the last frame
     readings: list[Reading]  # one for each frame
-    origins: Integers  # (modes,): which of the earlier modes each is; -1 for a new one
-    tones: list[float]  # Hz
+    is_new: Flags  # (modes,): proved by subspace identification, and not among the earlier
 
 
 class _Candidate(NamedTuple):
@@ -52,10 +51,11 @@ def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
     # Subspace identification misses a mode that is shaken by a comb, or has rung for few cycles.
     peaks = [peak for peak in common_peaks(frames) if peak.prominence > _PROMINENT]
     others = known + [_Candidate(p.cycles / seconds, _USUAL_DAMPING, p.shape) for p in peaks]
-    chosen = [_Candidate(m.frequency, m.damping, np.nan_to_num(m.shape)) for m in identified.modes]
+    proved = [_Candidate(m.frequency, m.damping, np.nan_to_num(m.shape)) for m in identified.modes]
+    chosen = proved.copy()
     for candidate in others:
         on_tone = any(abs(candidate.frequency / tone - 1) < _ON_A_TONE for tone in tones)
-        if not on_tone and not any(_is_same(other, candidate, seconds) for other in chosen):
+        if not on_tone and not _is_among(chosen, candidate, seconds):
             chosen.append(candidate)
     chosen = [candidate for candidate in chosen if candidate.frequency * seconds >= LOWEST_BIN]
     follower = _follower(sorted(chosen[: 2 * _MOST_MODES], key=lambda c: c.frequency), earlier)
@@ -67,11 +67,8 @@ def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
         follower = follower.subset(_worth_following(follower, readings, least_share))
     follower, readings = _read(frames, follower)
     found = map(_Candidate, follower.homes.tolist(), follower.dampings.tolist(), follower.shapes)
-    origins = [
-        next((index for index, old in enumerate(known) if _is_same(old, new, seconds)), -1)
-        for new in found
-    ]
-    return Discovery(follower, readings, np.array(origins, dtype=np.int64), tones)
+    is_new = [_is_among(proved, new, seconds) and not _is_among(known, new, seconds) for new in found]
+    return Discovery(follower, readings, np.array(is_new, dtype=np.bool_))
 
 
 def _identify(frames: Sequence[Frame], seconds: float) -> Identified:
@@ -115,10 +112,13 @@ def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share:
     return kept & (np.cumsum(kept) <= _MOST_MODES)
 
 
-def _is_same(known: _Candidate, new: _Candidate, seconds: float) -> bool:
-    reach = max(_APART, 2 * known.damping, 2 / (new.frequency * seconds))
-    near = abs(known.frequency / new.frequency - 1) < reach
-    return near and mac(known.shape, new.shape) > _LIKE_SHAPE
+def _is_among(known: Sequence[_Candidate], new: _Candidate, seconds: float) -> bool:
+    resolution = max(_APART, 2 / (new.frequency * seconds))
+    return any(
+        abs(other.frequency / new.frequency - 1) < max(resolution, 2 * other.damping)
+        and mac(other.shape, new.shape) > _LIKE_SHAPE
+        for other in known
+    )
 
 
 def _refine(follower: ModeFollower, frames: Sequence[Frame], readings: Sequence[Reading]) -> None:

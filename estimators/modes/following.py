@@ -27,7 +27,12 @@ class Reading(NamedTuple):
     variances: Floats  # (modes,), of those, if the frame were as the fit assumes
     shapes: Floats  # (modes, channels), of unit length
     shape_variances: Floats  # (modes,), of each of a shape's values, likewise
-    energy: float  # the variance of the modes' motion, divided by frequency⁴
+    log_energies: Floats  # (modes,), of the variance of each mode's motion
+
+    @property
+    def energy(self) -> float:
+        """The variance of all modes' displacement, but for a constant factor."""
+        return float(np.nansum(np.exp(self.log_energies - 4 * self.log_frequencies))) or math.nan
 
 
 class Sighting(NamedTuple):
@@ -58,6 +63,11 @@ class ModeFollower:
         parts = self.homes, self.dampings, self.shapes, self.centres
         return type(self)(self.seconds, *(values[kept] for values in parts))
 
+    def joined(self, other: Self) -> Self:
+        names = ("homes", "dampings", "shapes", "centres")
+        parts = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in names)
+        return type(self)(self.seconds, *parts)
+
     def read(self, frame: Frame) -> Reading:
         """Measure all modes in `frame`, and move on with them."""
         count = len(self.homes)
@@ -69,20 +79,19 @@ class ModeFollower:
             self._search(frame, self._previous, sightings)
         self._previous = frame
 
-        values, shapes = np.full((3, count), np.nan), np.full(self.shapes.shape, np.nan)
-        energy = 0.0
+        values, shapes = np.full((4, count), np.nan), np.full(self.shapes.shape, np.nan)
         for mode, sighting in enumerate(sightings):
             if sighting is None:
                 continue
             frequency = sighting.resonance.cycles / self.seconds
             values[:2, mode] = math.log(frequency), sighting.resonance.variance
-            energy += sighting.energy / frequency**4
+            values[3, mode] = math.log(sighting.energy)
             self.centres[mode] *= (frequency / self.centres[mode]) ** _FOLLOWING
             if frame.heard.all():
                 shapes[mode], values[2, mode] = sighting.shape, sighting.shape_variance
                 moved = self.shapes[mode] + _FOLLOWING * (sighting.shape - self.shapes[mode])
                 self.shapes[mode] = moved / np.linalg.norm(moved)
-        return Reading(values[0], values[1], shapes, values[2], energy or math.nan)
+        return Reading(values[0], values[1], shapes, values[2], values[3])
 
     def isolate(
         self, frame: Frame, mode: int, centre: float, shape: Floats

@@ -8,10 +8,12 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from estimators.arrays import Complexes, Flags, Floats
+from estimators.arrays import Complexes, Flags, Floats, Integers
 
 LOWEST_BIN = 6  # fewer cycles in a frame give no frequency
 _MOST_MISSING = 0.1  # of a channel's samples in a frame
+_FEWEST_SAMPLES, _MOST_SAMPLES, _MOST_BINS = 96, 2**17, 2400
+_PASSED = 0.46  # of the sample rate
 _SMOOTHING = 0.01  # of the frequency: about the width of a mode
 _FLANK = 0.25  # of the frequency
 
@@ -29,6 +31,48 @@ class Peak(NamedTuple):
     cycles: float  # in a frame
     shape: Floats  # (channels,), of unit length
     prominence: float  # the logarithm of its power over that of its flanks
+
+
+class Framer:
+    """Cuts a stream into frames."""
+
+    def __init__(
+        self, rate: float, seconds: float, highest: float, motion: list[int], known: int | None
+    ) -> None:
+        """Frames last about so many `seconds`, and reach up to `highest` Hz. `motion` are the
+        columns that show the modes, and `known` that of a measured input."""
+        wanted = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        self.length = scipy.fft.next_fast_len(wanted, real=True)
+        self.seconds = self.length / rate
+        self._bins = int(min(_PASSED * self.length, max(highest * self.seconds, 100), _MOST_BINS))
+        self._columns, self._has_input = motion + [known] * (known is not None), known is not None
+        self._rows = np.full((self.length, len(self._columns)), np.nan)
+        self._temperatures = np.full(self.length, np.nan)
+        self._count = 0
+
+    @property
+    def missing(self) -> int:
+        """How many samples the present frame still needs."""
+        return self.length - self._count
+
+    def add(self, samples: Floats, temperatures: Floats) -> bool:
+        """Take up to `missing` of (samples, channels), and return whether the frame is whole."""
+        self._rows[self._count :][: len(samples)] = samples[:, self._columns]
+        self._temperatures[self._count :][: len(temperatures)] = temperatures
+        self._count += len(samples)
+        return not self.missing
+
+    def take(self) -> tuple[Frame, float]:
+        """Return the whole frame and its mean temperature, and begin the next."""
+        known = self._temperatures[np.isfinite(self._temperatures)]
+        self.clear()
+        motion, excitation = self._rows, None
+        if self._has_input:
+            motion, excitation = self._rows[:, :-1], self._rows[:, -1]
+        return transform(motion, excitation, self._bins), float(known.mean()) if len(known) else np.nan
+
+    def clear(self) -> None:
+        self._count, self._temperatures[:] = 0, np.nan
 
 
 def transform(motion: Floats, excitation: Floats | None, bins: int) -> Frame:
@@ -86,7 +130,7 @@ def _tapered(spectrum: Complexes) -> Complexes:
     return tapered
 
 
-def _running_mean(values: Floats, reach: np.typing.NDArray[np.int64]) -> Floats:
+def _running_mean(values: Floats, reach: Integers) -> Floats:
     """Average (frames, bins) over `reach` (bins,) on each side."""
     smooth = values.copy()
     for width in np.unique(reach[reach > 0]).tolist():

@@ -97,6 +97,11 @@ def damping_costs(
     return np.array(costs)
 
 
+def compile_resonance() -> None:
+    """Compile or load the kernel now, and not when the first frame is whole."""
+    fit_resonance(np.ones(12, np.complex128), None, Band(20, 32), 0.02)
+
+
 def _prepare(
     motion: Complexes, excitation: Complexes | None, band: Band
 ) -> tuple[Floats, Complexes, Complexes]:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.state import State, nest, part
-from estimators.tracking.gatherer import RECENT_HOPS, Gatherer
-from estimators.tracking.history import GRAVE_DROP, ONE_MEMBER, Belief, Change
-from estimators.tracking.unknowns import Unknowns
+from estimators.damage import thresholds
+from estimators.damage.innovations.gatherer import RECENT_HOPS, Gatherer
+from estimators.damage.innovations.history import GRAVE_DROP, ONE_MEMBER, Belief, Change
+from estimators.damage.innovations.unknowns import Unknowns
 
 _CALM_HOPS = 16  # between two explanations while nothing is going on
 _RESTLESS_HOPS = 12
@@ -27,7 +27,6 @@ _RIVALS, _CLEAR_LEAD = 3, 5.0  # the last in log-likelihood
 _WRONG_GAIN = 0.15
 _AFTERMATH_SECONDS = 30.0
 _DISTRUST_SECONDS = 3600.0
-_BREAK_SECONDS = 3 * 3600.0  # the drift allowed for over a restart, whose length is not known
 
 
 class Conditions(NamedTuple):
@@ -56,10 +55,10 @@ class ParameterTracker:
         self._usual_variances = np.full(len(unknowns.gains), np.nan)
         self.distrusted_until = np.zeros(len(unknowns.gains), dtype=np.int64)  # samples
 
-    def take(self, samples: Floats, warmth: float) -> bool:
+    def take(self, samples: Floats) -> bool:
         """Take one hop (samples, channels). Returns whether there is a new belief."""
         gatherer = self.gatherer
-        gatherer.take(samples, warmth, trusted=self.distrusted_until <= gatherer.seen)
+        gatherer.take(samples, trusted=self.distrusted_until <= gatherer.seen)
         self._note_shaking(samples)
         if self._from_design and gatherer.seen // gatherer.hop in _SEARCH_HOPS:
             gatherer.search()
@@ -237,37 +236,10 @@ class ParameterTracker:
                 return True
         return False
 
-    def save_learnt(self) -> State:
-        return {"state": self.belief.state, "covariance": self.belief.covariance}
-
-    def save(self) -> State:
-        times = np.array(
-            [self._explain_at, self._restless_until, self._shaken_until, self._confirmed]
-        )
-        state = {"times": times, "distrusted_until": self.distrusted_until.copy()}
-        state |= {
-            "usual_variances": self._usual_variances,
-            "from_design": np.array(self._from_design),
-        }
-        state |= {"stops": self.belief.stops, "means": self.belief.means, "stds": self.belief.stds}
-        return self.save_learnt() | state | nest("gatherer", self.gatherer.save())
-
-    def restore(self, state: State) -> None:
-        latest, covariance = state["state"], state["covariance"]
-        if "times" in state:
-            self._explain_at, self._restless_until, self._shaken_until, self._confirmed = state[
-                "times"
-            ].tolist()
-            self.distrusted_until = state["distrusted_until"].copy()
-            self._usual_variances = state["usual_variances"]
-            self._from_design = bool(state["from_design"])
-            self.gatherer.restore(part("gatherer", state))
-            self.belief = Belief(
-                state["stops"], state["means"], state["stds"], latest, covariance, [], 0
-            )
-            return
+    def start_from(self, mean: Floats, covariance: Floats) -> None:
+        """Begin with what an earlier run knew, before any samples."""
         self._from_design = False
-        drift = self.unknowns.drift * _BREAK_SECONDS * self.unknowns.plant.sample_rate
-        self.gatherer.history.start_from(latest, covariance + drift)
-        self.gatherer.start_at(latest[: self.unknowns.count], ())
+        drift = self.unknowns.drift * thresholds.BREAK_TIME * self.unknowns.plant.sample_rate
+        self.gatherer.history.start_from(mean, covariance + drift)
+        self.gatherer.start_at(mean, ())
         self.belief = self.gatherer.history.explain()

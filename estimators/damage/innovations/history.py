@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.state import State, nest, part
-from estimators.tracking.evidence import Evidence, restore_evidence, save_evidence
-from estimators.tracking.unknowns import Unknowns
+from estimators.damage.innovations.evidence import Evidence
+from estimators.damage.innovations.unknowns import Unknowns
 
 # Stretches double in length with age, so that about fifty of them cover some 1500 hops.
 _OF_EACH_LENGTH = 6
@@ -42,6 +41,7 @@ class Change:
 
     jump: Jump
     odds: float  # their logarithm, against no jump
+    lead: float  # likewise, against the same difference having been there from the start
     chances: Floats  # (directions,), summing to 1
     sizes: Floats  # (directions,), were each the true one
     stds: Floats
@@ -73,7 +73,7 @@ class History:
 
     def __init__(self, unknowns: Unknowns, hop: int) -> None:
         self._unknowns, self._hop = unknowns, hop
-        self._mean, self._covariance = np.zeros(unknowns.states), unknowns.prior
+        self._mean, self._covariance = np.zeros(unknowns.count), unknowns.prior
         self.stretches: list[Evidence] = []
         self.jumps: list[Jump] = []
 
@@ -104,11 +104,9 @@ class History:
     def explain(self, shaken: bool = False) -> Belief:
         """Revise the jumps by all the evidence. They are likelier if the structure is `shaken`."""
         if not self.stretches:
-            count, mean, covariance = self._unknowns.count, self._mean, self._covariance
+            mean, covariance = self._mean, self._covariance
             stds = np.sqrt(covariance.diagonal())
-            return Belief(
-                np.zeros(1), mean[None, :count], stds[None, :count], mean, covariance, [], 0
-            )
+            return Belief(np.zeros(1), mean[None], stds[None], mean, covariance, [], 0)
         changes: list[Change] = []
         untried = list(self.jumps)
         while True:
@@ -128,11 +126,10 @@ class History:
         self.jumps = sorted(jumps)
         if clean is not self.stretches:
             result = self._smooth(self.stretches, jumps)
-        views = np.array([self._unknowns.at_warmth(s.warmth) for s in self.stretches])
-        variances = ((views @ result.covariances) * views).sum(axis=2)
+        variances = result.covariances.diagonal(axis1=1, axis2=2)
         return Belief(
             np.array([stretch.stop for stretch in self.stretches], dtype=np.float64),
-            (views @ result.states[:, :, None])[:, :, 0],
+            result.states,
             np.sqrt(np.maximum(variances, 0)),
             result.states[-1],
             result.covariances[-1],
@@ -148,6 +145,7 @@ class History:
         return Change(
             jump,
             float(result.odds.max()),
+            float(result.odds.max() - result.odds[0, direction]),
             weights.sum(axis=0) / weights.sum(),
             result.sizes[each],
             result.stds[each],
@@ -205,11 +203,10 @@ class History:
 
     def _absorb(self, mean: Floats, covariance: Floats, stretch: Evidence) -> tuple[Floats, ...]:
         """Return the mean and covariance after `stretch`, and the three terms for the smoother."""
-        view = self._unknowns.at_warmth(stretch.warmth)
-        information = view.T @ stretch.information @ view
+        information = stretch.information
         unit = np.eye(len(mean))
         inverse = np.asarray(np.linalg.inv(unit + information @ covariance), dtype=np.float64)
-        score = inverse @ (stretch.pull @ view - information @ mean)
+        score = inverse @ (stretch.pull - information @ mean)
         after = covariance @ inverse
         return (
             mean + covariance @ score,
@@ -221,12 +218,3 @@ class History:
 
     def start_from(self, mean: Floats, covariance: Floats) -> None:
         self._mean, self._covariance = mean, covariance
-
-    def save(self) -> State:
-        state = {"mean": self._mean, "covariance": self._covariance, "jumps": np.array(self.jumps)}
-        return state | nest("stretches", save_evidence(self.stretches))
-
-    def restore(self, state: State) -> None:
-        self.start_from(state["mean"], state["covariance"])
-        self.jumps = [Jump(*jump) for jump in state["jumps"].tolist()]
-        self.stretches = restore_evidence(part("stretches", state))

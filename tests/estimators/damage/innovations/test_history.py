@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from estimators.damage.judge import Judge
-from estimators.tracking.evidence import Evidence
-from estimators.tracking.history import History
-from estimators.tracking.tracker import Conditions
-from estimators.tracking.unknowns import Unknowns
+from estimators.damage.innovations.evidence import Evidence
+from estimators.damage.innovations.history import History
+from estimators.damage.innovations.tracker import Conditions
+from estimators.damage.innovations.unknowns import Unknowns
 from tests.support.five_storey import tracked_plant
 
 HOP = 400  # one second

@@ -1,12 +1,11 @@
 """What a stretch of samples says about the unknowns."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.state import State
 
 _LEVEL_SPREAD = 5.0  # of a level's logarithm: as good as unknown
 
@@ -17,7 +16,6 @@ class Evidence:
 
     start: int  # samples
     stop: int
-    warmth: float  # kelvin above the first temperature seen
     point: Floats  # (unknowns,)
     information: Floats  # (unknowns, unknowns)
     pull: Floats  # (unknowns,)
@@ -27,7 +25,6 @@ class Evidence:
         return type(self)(
             self.start,
             later.stop,
-            self.warmth + share * (later.warmth - self.warmth),
             self.point + share * (later.point - self.point),
             self.information + later.information,
             self.pull + later.pull,
@@ -36,7 +33,7 @@ class Evidence:
     def voided(self) -> Self:
         """Return evidence for the same stretch that says nothing."""
         blank = np.zeros_like(self.information), np.zeros_like(self.pull)
-        return type(self)(self.start, self.stop, self.warmth, self.point, *blank)
+        return type(self)(self.start, self.stop, self.point, *blank)
 
 
 def weigh(innovations: Floats, slopes: Floats, point: Floats) -> tuple[Floats, Floats]:
@@ -52,13 +49,3 @@ def weigh(innovations: Floats, slopes: Floats, point: Floats) -> tuple[Floats, F
     products = products[:kept, :kept] - shared.T @ np.linalg.solve(levels, shared)
     information = products[1:, 1:]
     return information, information @ point + products[0, 1:]
-
-
-def save_evidence(stretches: list[Evidence]) -> State:
-    return {f.name: np.array([getattr(s, f.name) for s in stretches]) for f in fields(Evidence)}
-
-
-def restore_evidence(state: State) -> list[Evidence]:
-    columns = [state[field.name] for field in fields(Evidence)]
-    rows = zip(*(c.tolist() if c.ndim == 1 else c for c in columns), strict=True)
-    return [Evidence(*row) for row in rows]

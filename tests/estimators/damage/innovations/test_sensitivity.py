@@ -4,8 +4,8 @@ from scipy import linalg
 
 from estimators.filters.system import NoisySystem
 from estimators.levels.components import LoadModel
-from estimators.tracking.sensitivity import SensitivityFilter, nudged_models
-from estimators.tracking.unknowns import Unknowns
+from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
+from estimators.damage.innovations.unknowns import Unknowns
 from tests.support.five_storey import NOISE, record, tracked_plant
 
 

@@ -14,7 +14,6 @@ from estimators.models.structure import modal_damping
 _DAMPING_SPREAD = 0.5
 _GAIN_SPREAD = 0.02
 _LAG_SPREAD = 0.002  # s
-_COMMON_PER_KELVIN, _OWN_PER_KELVIN = 0.005, 0.001
 # Standard deviations of the drift in one hour. Temperature, and a sensor's rate error, move all
 # stiffnesses together; so that drift is quick, and a member's own is slow.
 _COMMON_DRIFT = 0.03
@@ -26,13 +25,9 @@ _DAMPING_WEIGHT = 0.05  # a filter minds a change of damping this much less than
 
 class Unknowns:
     """The order of the unknowns: the logarithm of each parameter over its design value, then each
-    channel's gain error, then its lag in samples.
+    channel's gain error, then its lag in samples."""
 
-    The state that is tracked is these at the first temperature seen, followed, where there is a
-    thermometer, by each stiffness's change for one kelvin.
-    """
-
-    def __init__(self, plant: Plant, uncertainty: float, has_thermometer: bool) -> None:
+    def __init__(self, plant: Plant, uncertainty: float) -> None:
         self.reported = len(plant.parameters)
         if not any(parameter.role is Role.DAMPING for parameter in plant.parameters):
             plant = replace(plant, parameters=plant.parameters + _damping_factors(plant))
@@ -44,17 +39,13 @@ class Unknowns:
         self.structural, channels = len(roles), len(plant.channels)
         self.gains: Integers = self.structural + np.arange(channels)
         self.count = self.structural + 2 * channels
-        self._slopes = self.count + np.arange(len(self.stiffnesses) * has_thermometer)
-        self.states = self.count + len(self._slopes)
 
-        unit = np.eye(self.states)
+        unit = np.eye(self.count)
         self.common = unit[self.stiffnesses].sum(axis=0)
         lag = _LAG_SPREAD * plant.sample_rate
         sensors = np.repeat([_GAIN_SPREAD, lag], channels)
         spread = math.log1p(uncertainty)
         self.prior = self._covariance(spread, spread, max(_DAMPING_SPREAD, spread), sensors)
-        slopes = np.ix_(self._slopes, self._slopes)
-        self.prior[slopes] = _COMMON_PER_KELVIN**2 + _OWN_PER_KELVIN**2 * np.eye(len(self._slopes))
         hourly = self._covariance(
             _OWN_DRIFT, _COMMON_DRIFT, _DAMPING_DRIFT, _SENSOR_DRIFT * sensors
         )
@@ -73,14 +64,8 @@ class Unknowns:
         stiffness, damping = (change[i].max(initial=0) for i in (self.stiffnesses, self.dampings))
         return float(max(stiffness, _DAMPING_WEIGHT * damping))
 
-    def at_warmth(self, warmth: float) -> Floats:
-        """Return the (unknowns, states) matrix for `warmth` kelvin above the first temperature."""
-        matrix = np.eye(self.count, self.states)
-        matrix[self.stiffnesses[: len(self._slopes)], self._slopes] = warmth
-        return matrix
-
     def _covariance(self, own: float, common: float, damping: float, sensors: Floats) -> Floats:
-        stds = np.zeros(self.states)
+        stds = np.zeros(self.count)
         stds[self.stiffnesses], stds[self.dampings] = own, damping
         stds[self.structural : self.count] = sensors
         covariance: Floats = np.diag(stds**2) + common**2 * np.outer(self.common, self.common)

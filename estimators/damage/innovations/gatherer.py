@@ -6,13 +6,12 @@ from estimators.arrays import Flags, Floats, Integers
 from estimators.filters.system import NoisySystem
 from estimators.levels.components import LoadModel
 from estimators.levels.tracker import LevelTracker, hop_length
-from estimators.state import State, nest, part
-from estimators.tracking.evidence import Evidence, weigh
-from estimators.tracking.history import History
-from estimators.tracking.search import better_start, misfit_at
-from estimators.tracking.sensitivity import SensitivityFilter, nudged_models
-from estimators.tracking.tones import Tone, strongest_tone
-from estimators.tracking.unknowns import Unknowns
+from estimators.damage.innovations.evidence import Evidence, weigh
+from estimators.damage.innovations.history import History
+from estimators.damage.innovations.search import better_start, misfit_at
+from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
+from estimators.damage.innovations.tones import Tone, strongest_tone
+from estimators.damage.innovations.unknowns import Unknowns
 
 RECENT_HOPS = 3
 _REACH_HOPS = 48  # how far back samples can be gone over again
@@ -48,6 +47,11 @@ class Gatherer:
         return np.empty(0, dtype=np.int64) if self._filter is None else self._filter.channels
 
     @property
+    def innovations(self) -> Floats:
+        """The latest whitened innovations, (samples, channels in use), in whole hops."""
+        return self._innovations
+
+    @property
     def tones(self) -> list[float]:
         """The tones now heard, in rad a sample."""
         fit, components = self.levels.fit, self.levels.model.components
@@ -59,7 +63,7 @@ class Gatherer:
         self.history.void(sample)
         self._first_sound = self.seen
 
-    def take(self, samples: Floats, warmth: float, trusted: Flags) -> None:
+    def take(self, samples: Floats, trusted: Flags) -> None:
         """Take one hop (samples, channels), of which only the `trusted` channels count."""
         samples = np.where(trusted, samples, np.nan)
         count, energies = self._unknowns.count, np.zeros(len(samples))
@@ -75,7 +79,7 @@ class Gatherer:
                 )
                 self._innovations = np.concatenate([self._innovations, innovations])[-self._reach :]
         self.history.add(
-            Evidence(self.seen, self.seen + len(samples), warmth, self.point, *evidence)
+            Evidence(self.seen, self.seen + len(samples), self.point, *evidence)
         )
         self.levels.observe(samples, energies)
         was_due = self.levels.due
@@ -205,7 +209,7 @@ class Gatherer:
                 hops.append(weigh(innovations, slopes, self.point))
             information, pull = (np.sum(terms, axis=0) for terms in zip(*hops, strict=True))
             stretches[index] = Evidence(
-                old.start, old.stop, old.warmth, self.point, information, pull
+                old.start, old.stop, self.point, information, pull
             )
         # The older innovations are another filter's, but still show for how long a tone has lasted.
         kept = len(self._innovations) - (self.seen - since)
@@ -217,24 +221,6 @@ class Gatherer:
     def _calibrate(self) -> None:
         recent = self._innovations[-RECENT_HOPS * self.hop :]
         self.levels.calibrate(self.levels.recent(len(recent)), (recent**2).sum(axis=1))
-
-    def save(self) -> State:
-        state = nest("history", self.history.save()) | nest("levels", self.levels.save())
-        state |= {"point": self.point, "tones": np.array(self.levels.model.tones)}
-        state |= {"first_sound": np.array(self._first_sound)}
-        if self._filter is not None:
-            state |= {"channels": self.channels, "innovations": self._innovations}
-            state |= {"x": self._filter.x.copy(), "dx": self._filter.dx.copy()}
-        return state
-
-    def restore(self, state: State) -> None:
-        self.start_at(state["point"], tuple(state["tones"].tolist()))
-        self._first_sound = int(state["first_sound"])
-        self.history.restore(part("history", state))
-        self.levels.restore(part("levels", state))
-        if "x" in state and (filter_ := self._build_filter(state["channels"])):
-            filter_.x, filter_.dx = state["x"].copy(), state["dx"].copy()
-            self._filter, self._innovations = filter_, state["innovations"]
 
     def start_at(self, point: Floats, tones: tuple[float, ...], since: int = 0) -> None:
         """Take the model at `point`, with `tones`, to hold from sample `since`."""

@@ -1,0 +1,128 @@
+"""The difference between after and before, in like conditions, with its covariance.
+
+The features y of each stretch are taken as  level + x d + g + e,  where x is a profile in time such
+as a step, d the change sought, g what the conditions do to a healthy structure, and e the noise.
+With K the covariance of g + e + level between stretches, the best linear estimate is
+
+    d = wᵀ y,    w = K⁻¹ x / (xᵀ K⁻¹ x).
+
+Each mode gets its own weights w. The covariance between all features follows from those exactly.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.damage import thresholds
+from estimators.damage.baseline import Baseline, Stretch
+from estimators.damage.conditions import covariances
+from estimators.damage.features import Features
+
+_LEVEL, _UNSEEN = 1.0, 1e3  # variances that stand for not knowing
+_PER_STIFFNESS = 2.0  # a stiffness changes twice as much as its frequency
+
+
+class Contrast(NamedTuple):
+    """A change of the features, in one or more sets of data."""
+
+    values: Floats  # (sets, features)
+    covariance: Floats  # (features, features)
+
+
+class Contrasts:
+    """Takes contrasts of the stretches as they are now."""
+
+    def __init__(
+        self,
+        baseline: Baseline,
+        features: Features,
+        sensitivities: Floats,
+        recovering: bool,
+        without_epoch: int | None = None,
+    ) -> None:
+        """`sensitivities` is (members, features), by each stiffness's logarithm.
+
+        Softening after shaking is allowed for if `recovering`. The change that began
+        `without_epoch` is taken as not yet known, so that it can be measured again.
+        """
+        self.stretches = stretches = baseline.stretches
+        self.features = features
+        self.times = np.array([(stretch.start + stretch.stop) / 2 for stretch in stretches])
+        self.values = features.of(stretches)[None]  # (sets, stretches, features)
+        epochs = np.array([s.epoch - (s.epoch == without_epoch) for s in stretches])
+        self._levels = _LEVEL * (epochs[:, None] == epochs)
+
+        moves = covariances(self.times, np.array([stretch.conditions for stretch in stretches]))
+        mild = moves.mild + moves.recovery * recovering
+        members = _PER_STIFFNESS**2 * sensitivities.T @ sensitivities
+        common, free = np.outer(features.common, features.common), np.diag(features.scales**2)
+        self._terms = [
+            (kernel, common + member**2 * members + mode**2 * free)
+            for kernel, member, mode in (
+                (mild, thresholds.OWN_MEMBER, thresholds.OWN_MODE),
+                (moves.frost, thresholds.OWN_MEMBER_IN_FROST, thresholds.OWN_MODE_IN_FROST),
+            )
+            if kernel.any()
+        ]
+        self._describe_noise(baseline, stretches)
+        # What all modes share is one number among many, so the weights need mind it little.
+        own = [b.diagonal() - features.common * (1 - features.modes**-2.0) for _, b in self._terms]
+        kernels = self._noise * features.mean_by_group(self._scatter.diagonal())[:, None, None]
+        for (kernel, _), variances in zip(self._terms, own, strict=True):
+            kernels = kernels + features.mean_by_group(variances)[:, None, None] * kernel
+        self._inverses = np.linalg.inv(kernels + self._drift + self._levels)
+
+    def weights(self, profiles: Floats) -> Floats:
+        """Return (profiles, groups, stretches) for profiles in time (profiles, stretches)."""
+        solved = np.moveaxis(profiles @ self._inverses, 0, 1)
+        weights: Floats = solved / (solved * profiles[:, None]).sum(axis=2, keepdims=True)
+        return weights
+
+    def take(self, weights: Floats) -> Contrast:
+        """Return the contrast with `weights` (groups, stretches)."""
+        group = self.features.group
+        pairs = np.ix_(group, group)
+        covariance = sum(b * (weights @ kernel @ weights.T)[pairs] for kernel, b in self._terms)
+        rows, columns = weights[:, None], weights[:, :, None]
+        covariance += self._scatter * (rows @ self._noise @ columns).ravel()[group]
+        covariance += np.diag((rows @ (self._drift + self._levels) @ columns).ravel()[group])
+        return Contrast(np.einsum("fs,ksf->kf", weights[group], self.values), covariance)
+
+    def of(self, profile: Floats) -> Contrast:
+        return self.take(self.weights(profile[None])[0])
+
+    def shift(self, contrast: Contrast) -> float:
+        """Return the mean change of the frequencies' logarithms, the surer ones counting more."""
+        precisions = self.features.common / contrast.covariance.diagonal()
+        return float(contrast.values[0] @ precisions / precisions.sum())
+
+    def step(self, first: int) -> Floats:
+        """Return the profile of a change that is there from the stretch `first` on."""
+        return 1.0 * (np.arange(len(self.times)) >= first)
+
+    def _describe_noise(self, baseline: Baseline, stretches: Sequence[Stretch]) -> None:
+        features = self.features
+        weights, counts = (
+            np.array([getattr(s, name).ravel()[: features.groups] for s in stretches]).T
+            for name in ("weights", "counts")
+        )
+        seen = weights > 0
+        variances = np.divide(1, weights, out=np.zeros_like(weights), where=seen)
+        frame = (stretches[-1].stop - stretches[-1].start) / stretches[-1].frames
+        lapse = np.abs(self.times[:, None] - self.times)
+        related = np.exp(-lapse / (thresholds.PERSISTENT_FRAMES * frame))
+        lasting = thresholds.PERSISTENT * np.sqrt(variances * counts)
+        unit = np.eye(len(stretches))
+        # Both are (groups, stretches, stretches). The first is a factor on the learnt scatter.
+        self._noise = variances[:, None] * unit + lasting[:, None] * lasting[:, :, None] * related
+        excess = np.maximum(1 - thresholds.RANDOM_SCATTER / baseline.frequency_scatter, 0)
+        lengths = np.array([stretch.frames for stretch in stretches]) / thresholds.RUN_FRAMES
+        runs = np.sqrt(2 * excess[:, None] * (variances * counts)[: features.modes] / (1 + lengths / 2))
+        in_a_run = np.exp(-lapse / (thresholds.RUN_FRAMES * frame))
+        self._noise[: features.modes] += runs[:, None] * runs[:, :, None] * in_a_run
+        drifts = np.r_[baseline.wander(), [thresholds.GAIN_DRIFT**2 / 4] * features.modes]
+        self._drift = drifts[: features.groups, None, None] * related
+        self._drift += _UNSEEN * ~seen[:, None] * unit
+        self._scatter = features.scatter(baseline)

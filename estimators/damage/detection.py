@@ -1,0 +1,194 @@
+"""Looks for the time at which the structure changed, and weighs that change against its rivals.
+
+The odds of damage are its likelihood over the sum of the rivals' likelihoods, each multiplied by
+how often that rival occurs. "Nothing has changed" occurs once in every frame.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Flags, Floats
+from estimators.damage import thresholds
+from estimators.damage.baseline import mean_of
+from estimators.damage.causes import Causes, Location, log_mean, log_sum
+from estimators.damage.contrast import Contrast, Contrasts
+from estimators.damage.patterns import Patterns
+
+_RAMPS = 12 * 2 ** np.arange(14)  # frames over which a gradual change may come in
+_MOST_RIVALS = 4  # profiles of one kind that are weighed in full
+_STATE_FRAMES = 16  # that make a state worth returning to
+_TRIED = np.geomspace(0.03, 2.4, 20)  # drops
+# A loss this much over the one that is confirmed on average is confirmed nine times in ten.
+_MARGIN = 1.5
+
+
+class Weighed(NamedTuple):
+    """A change, with the logarithms of its odds. Each odds is 0 at its false-alarm rate."""
+
+    onset: float  # s on the monitor's clock
+    frames: int  # since then
+    suspicion: float  # against all that would withdraw it
+    confirmation: float  # against those, and all that only time can rule out
+    rival: str  # the strongest of them
+    shift: float  # of the frequencies' logarithms, in the mean
+    location: Location
+
+
+class Detector:
+    """Weighs the stretches as they are now."""
+
+    def __init__(self, contrasts: Contrasts, patterns: Patterns, frame: float, first: int) -> None:
+        """A `frame` lasts so many seconds. A change may begin at the stretch `first` or later."""
+        self._contrasts, self._patterns, self._frame = contrasts, patterns, frame
+        self._first = max(first, 1)
+        frames = [stretch.frames for stretch in contrasts.stretches]
+        self._ages = np.cumsum(frames[::-1])[::-1]  # frames from each stretch on
+
+    def strongest(self) -> Weighed | None:
+        """Return the likeliest change, if there is one with any odds to speak of."""
+        onsets = np.arange(self._first, len(self._ages))
+        if not len(onsets):
+            return None
+        steps = np.array([self._contrasts.step(onset) for onset in onsets])
+        scores = np.array([self._scores(self._contrasts.take(w)) for w in self._contrasts.weights(steps)])
+        # No likelihood ratio can be larger than the best fit's.
+        if scores.max() / 2 < self._needed(thresholds.FALSE_SUSPICIONS) + thresholds.CLEARED_BELOW:
+            return None
+        weighed = [self.at(onset) for onset in set(onsets[scores.argmax(axis=0)].tolist())]
+        return max(weighed, key=lambda each: (each.confirmation > 0, each.suspicion))
+
+    def at(self, onset: int) -> Weighed:
+        """Weigh a change that begins with the stretch `onset`."""
+        contrast = self._contrasts.of(self._contrasts.step(onset))
+        causes = self._causes(contrast)
+        withdrawing, holding = self._rivals(onset, causes, self._louder(onset))
+        rivals = withdrawing | holding
+        return Weighed(
+            self._contrasts.stretches[onset].start,
+            int(self._ages[onset]),
+            float(_odds(causes, withdrawing, thresholds.FALSE_SUSPICIONS)[0]),
+            float(_odds(causes, rivals, thresholds.FALSE_CONFIRMATIONS)[0]),
+            max(rivals, key=lambda name: rivals[name][0]),
+            self._contrasts.shift(contrast),
+            causes.locate(),
+        )
+
+    def detectable(self, margin: float) -> Floats:
+        """Return each member's least loss that would be confirmed within a few frames.
+
+        The loss is put into the stretches in place of the data, and weighed as the data are. The
+        `margin` is a factor for a model whose members are not quite the structure's.
+        """
+        contrasts, members = self._contrasts, len(self._patterns.losses)
+        horizon = min(thresholds.LOCATING_FRAMES, self._ages[self._first - 1] // 2)
+        if horizon < 2 or not members:
+            return np.empty(0)
+        onset = max(int(np.flatnonzero(self._ages >= horizon)[-1]), self._first)
+        measured, step = contrasts.values, contrasts.step(onset)
+        losses = self._patterns.of_drops(_TRIED).reshape(-1, 1, measured.shape[2])
+        contrasts.values = losses * step[:, None]
+        try:
+            causes = self._causes(contrasts.of(step))
+            withdrawing, holding = self._rivals(onset, causes, np.zeros(contrasts.features.modes, np.bool_))
+        finally:
+            contrasts.values = measured
+        odds = _odds(causes, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
+        missed = odds.reshape(members, -1) <= 0
+        least = np.r_[_TRIED, np.inf][np.where(missed, np.arange(len(_TRIED)) + 1, 0).max(axis=1)]
+        return np.asarray(-np.expm1(-_MARGIN * margin * least))
+
+    def _rivals(self, onset: int, step: Causes, louder: Flags) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """Return the rivals that withdraw a suspicion, and those that only hold it up."""
+        passed = [cause.damage for cause in self._likeliest(self._pulses(onset))]
+        withdrawing = {
+            "chance": np.full_like(step.damage, -math.log(self._frame)),
+            "shapes": step.shapes_alone + math.log(thresholds.SHAPES_RATE),
+            "strays": step.strays + math.log(thresholds.DISTURBED_RATE),
+            "passed": _mean(passed, step) + math.log(thresholds.PASSING_RATE),
+            "seen": _mean(self._returns(onset, step), step) + math.log(thresholds.PASSING_RATE),
+        }
+        if self._ages[onset] * self._frame > thresholds.BENIGN_TIME:
+            return withdrawing, {}
+        ramps = [cause.gradual for cause in self._likeliest(self._ramps(onset))]
+        return withdrawing, {
+            "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
+            "gradual": _mean(ramps, step) + math.log(thresholds.GRADUAL_RATE),
+            "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
+        }
+
+    def _louder(self, onset: int) -> Flags:
+        """Return the modes whose energy has changed since `onset`, beside the others'."""
+        stretches = self._contrasts.stretches
+        change = mean_of(stretches[onset:]).log_energies - mean_of(stretches[:onset]).log_energies
+        shared = np.median(change) if len(change) > 2 else 0.0
+        return np.asarray(np.abs(change - shared) > math.log(thresholds.LOUDER))
+
+    def _pulses(self, onset: int) -> Floats:
+        """Return the profiles of a change that has been gone for a third of its age or more."""
+        ends = np.arange(onset + 1, len(self._ages))
+        ends = ends[3 * self._ages[ends] >= self._ages[onset]]
+        return self._contrasts.step(onset) - (np.arange(len(self._ages)) >= ends[:, None])
+
+    def _ramps(self, onset: int) -> Floats:
+        """Return the profiles of gradual changes that were under way at the `onset`."""
+        times, at = self._contrasts.times, self._contrasts.stretches[onset].start
+        lengths = self._frame * _RAMPS
+        lengths = lengths[: 1 + int((lengths < min(at - times[0], thresholds.DAY)).sum())]
+        done = np.linspace(0.2, 0.8, 5)  # the share of it that had come by then
+        ramps = done[:, None] + (times - at) / lengths[:, None, None]
+        return np.asarray(ramps.clip(0, 1).reshape(-1, len(times)))
+
+    def _returns(self, onset: int, step: Causes) -> list[Floats]:
+        """Return the likelihood ratios of the structure being as it was in earlier stretches."""
+        contrasts, stretches = self._contrasts, self._contrasts.stretches
+        after = self._contrasts.weights(contrasts.step(onset)[None])[0] * contrasts.step(onset)
+        earlier = [
+            index
+            for index, stretch in enumerate(stretches[:onset])
+            if stretch.frames >= _STATE_FRAMES and stretch.epoch == stretches[onset].epoch
+        ]
+        modes = contrasts.features.modes
+        now = (after[:modes].T * contrasts.values[0, :, :modes]).sum(axis=0)
+        earlier.sort(key=lambda index: np.abs(contrasts.values[0, index, :modes] - now).sum())
+        unit = np.eye(len(stretches))
+        return [
+            self._causes(contrasts.take(after - unit[index])).log_density
+            - step.log_density
+            - math.log(len(earlier) / min(len(earlier), _MOST_RIVALS))
+            for index in earlier[:_MOST_RIVALS]
+        ]
+
+    def _likeliest(self, profiles: Floats) -> list[Causes]:
+        """Return the causes for the few `profiles` that fit best."""
+        contrasts = [self._contrasts.take(weights) for weights in self._contrasts.weights(profiles)]
+        contrasts.sort(key=lambda contrast: -_square(contrast.values[-1], contrast.covariance))
+        return [self._causes(contrast) for contrast in contrasts[:_MOST_RIVALS]]
+
+    def _scores(self, contrast: Contrast) -> tuple[float, float]:
+        """Return χ² of the frequencies alone, and that of the best member's loss."""
+        values, covariance = contrast.values[0], contrast.covariance
+        modes, slopes = self._contrasts.features.modes, self._patterns.sensitivities
+        solved = np.linalg.solve(covariance, slopes.T)
+        precisions = np.maximum((slopes.T * solved).sum(axis=0), 1e-300)
+        members = np.minimum(values @ solved, 0) ** 2 / precisions
+        return _square(values[:modes], covariance[:modes, :modes]), float(members.max(initial=0))
+
+    def _needed(self, false_rate: float) -> float:
+        return -math.log(false_rate * self._frame)
+
+    def _causes(self, contrast: Contrast) -> Causes:
+        return Causes(contrast, self._contrasts.features, self._patterns)
+
+
+def _square(values: Floats, covariance: Floats) -> float:
+    return float(values @ np.linalg.solve(covariance, values))
+
+
+def _mean(ratios: list[Floats], like: Causes) -> Floats:
+    return log_mean(np.array(ratios)) if ratios else np.full_like(like.damage, -1e300)
+
+
+def _odds(causes: Causes, rivals: dict[str, Floats], false_rate: float) -> Floats:
+    return causes.damage + math.log(false_rate) - log_sum(np.array(list(rivals.values())))

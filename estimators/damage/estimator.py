@@ -1,0 +1,67 @@
+"""`auto` with `track`: the smoother, on a model that the monitor keeps tied to the structure."""
+
+import numpy as np
+import scipy.linalg
+
+from estimators.arrays import Floats
+from estimators.damage.monitor import Monitor
+from estimators.filters.interface import Estimates
+from estimators.filters.options import Options
+from estimators.filters.smoothing import SmoothingEstimator
+from estimators.models.plant import Plant
+from estimators.models.structure import LinearStructure
+
+# Changes that are worth building the filter anew for, as fractions.
+_NOTICEABLE_STIFFNESS, _NOTICEABLE_DAMPING = 0.01, 0.2
+
+
+class MonitoredSmoother(SmoothingEstimator):
+    """Keeps the parameters out of the filter's state, where a wrong model would drag them off.
+
+    Its saved state is the smoother's alone. The monitor's is saved by whoever raises its findings.
+    """
+
+    def __init__(self, plant: Plant, options: Options) -> None:
+        super().__init__(plant)
+        self.description = (
+            "Kalman smoother for response and load, on a model that is kept tied to the measured "
+            "modes. Where the model explains the data, its parameters are fitted to them by "
+            "maximum likelihood."
+        )
+        self.monitor = Monitor(plant, options)
+        self._revision = 0
+
+    def update(self, measurements: Floats) -> Estimates:
+        pieces = []
+        # The monitor is kept level with the smoother, so that the cut into blocks cannot matter.
+        while len(measurements):
+            needed = self._window - self._owed - len(self._waiting)
+            piece, measurements = measurements[:needed], measurements[needed:]
+            self.monitor.update(piece)
+            pieces.append(super().update(piece))
+        return self.outputs.join(pieces)
+
+    def finish(self) -> Estimates:
+        self.monitor.finish()
+        return super().finish()
+
+    def _advance(self, new: Floats, count: int) -> Estimates:
+        samples = self._tracker.seen - self._owed + np.arange(count, dtype=np.float64)
+        if self._revision != self.monitor.revision:
+            self._revision = self.monitor.revision
+            plant, model = self.monitor.response_plant(samples[-1]), self._tracker.model
+            if _differ(plant.structure, model.plant.structure):
+                self._tracker.change_model(model.changed(plant))
+                self._rebuild_system()
+        pairs = zip(super()._advance(new, count), self.monitor.parameters_at(samples), strict=True)
+        known = self.outputs.parameter_columns.start
+        return Estimates(
+            *(np.hstack([response[:, :known], tracked]) for response, tracked in pairs)
+        )
+
+
+def _differ(new: LinearStructure, old: LinearStructure) -> bool:
+    """Whether any deformation's stiffness, or any mode's damping, has changed noticeably."""
+    stiffness = np.abs(np.log(scipy.linalg.eigvalsh(new.stiffness, old.stiffness))).max()
+    damping = np.abs(new.damping_ratios - old.damping_ratios) > _NOTICEABLE_DAMPING * old.damping_ratios
+    return bool(stiffness > _NOTICEABLE_STIFFNESS or damping.any())

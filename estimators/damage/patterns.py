@@ -1,0 +1,75 @@
+"""How the features would change if one member lost stiffness, or one place gained mass.
+
+Only differences of the model's modes are used, so most of its error cancels.
+"""
+
+import numpy as np
+import scipy.interpolate
+import scipy.linalg
+import scipy.optimize
+
+from estimators.arrays import Floats, Integers
+from estimators.damage import thresholds
+from estimators.damage.features import Features
+from estimators.models.parameters import Role
+from estimators.modes.tying import ModalModel, frequency_factors
+
+# A drop is the fall of a stiffness's logarithm.
+DROPS = np.geomspace(-np.log1p(-thresholds.LEAST_LOSS), -np.log1p(-thresholds.MOST_LOSS), 120)
+_SOLVED = np.array([0.01, 0.05, 0.12, 0.25, 0.45, 0.75, 1.2, 1.8, 2.6])
+_BETWEEN = scipy.interpolate.make_interp_spline(np.r_[0, _SOLVED], np.eye(len(_SOLVED) + 1))
+_MOST_PLACES = 32
+
+
+class Patterns:
+    """The patterns of a model whose frequencies are set to the measured ones."""
+
+    def __init__(
+        self,
+        model: ModalModel,
+        features: Features,
+        pairs: tuple[Integers, Integers],
+        frequencies: Floats,
+        shapes: Floats,
+    ) -> None:
+        """`pairs` are measured modes and the model's for them. The measured `frequencies` (modes,)
+        are in Hz, and `shapes` (modes, channels)."""
+        self._features, self._pairs, self._seen, self._shapes = features, pairs, model.seen, shapes
+        factors = frequency_factors(model, pairs[1], frequencies[pairs[0]])
+        self._omega = model.modes[0] * factors
+        self.paired = np.isin(features.mode, pairs[0])  # (features,)
+
+        shares = model.shares(Role.STIFFNESS) * np.outer(factors, factors)
+        solved = [[self._change(np.expm1(-d) * share) for d in _SOLVED] for share in shares]
+        self._solved = np.array(solved).reshape(len(shares), len(_SOLVED), len(features))
+        self.sensitivities: Floats = -self._solved[:, 0] / _SOLVED[0]  # (members, features)
+        self.losses = self.of_drops(DROPS)
+
+        places = model.plant.reported_shapes @ model.modes[1]
+        places = places[:: -(-len(places) // _MOST_PLACES)]
+        places = places[(places**2).sum(axis=1) > 0]
+        added = thresholds.MASS * places / (places**2).sum(axis=1, keepdims=True)
+        # (places, features), for one standard deviation of mass.
+        self.masses = np.array(
+            [self._change(0, np.outer(a, place)) for a, place in zip(added, places, strict=True)]
+        )
+
+    def of_drops(self, drops: Floats) -> Floats:
+        """Return (members, drops, features)."""
+        return np.asarray(_BETWEEN(drops.clip(0, _SOLVED[-1]))[:, 1:] @ self._solved)
+
+    def _change(self, stiffness: Floats | float, mass: Floats | float = 0.0) -> Floats:
+        """Return the change of the features for these additions, in the model's modes."""
+        ours, theirs = self._pairs
+        unit = np.eye(len(self._omega))
+        squares, mixes = scipy.linalg.eigh(np.diag(self._omega**2) + stiffness, unit + mass)
+        became = scipy.optimize.linear_sum_assignment(mixes**2, maximize=True)[1][theirs]
+        frequencies, shapes = np.zeros(self._shapes.shape[0]), np.zeros(self._shapes.shape)
+        ratios = squares[became] / self._omega[theirs] ** 2
+        frequencies[ours] = np.log(np.maximum(ratios, 1e-6)) / 2
+        before = self._seen[theirs]
+        after = (mixes[:, became] * np.copysign(1, mixes[theirs, became])).T @ self._seen
+        before, after = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (before, after))
+        signs = np.copysign(1, (before * self._shapes[ours]).sum(axis=1, keepdims=True))
+        shapes[ours] = signs * (after - before)
+        return self._features.pack(frequencies, shapes)
