@@ -13,13 +13,13 @@ from agent.errors import InputError
 from agent.identify.listing import facts_of, fit_facts, lines_of
 from agent.identify.measuring import BLOCK_ROWS, Measured, choose_signals, measure, si_scale
 from agent.identify.site_files import fitted_site, modal_site
-from estimators.models.plant import motion_channels
 from agent.pipeline.plant import build_plant
 from agent.recordings.kept import site_to_read
 from agent.recordings.recording import Recording
 from agent.recordings.signals import Signals
 from agent.site.estimator import EstimatorSettings
 from agent.site.schema import load_site
+from estimators.models.plant import motion_channels
 from estimators.modes.fitting import fit
 
 

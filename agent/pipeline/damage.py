@@ -175,7 +175,9 @@ class DamageWatch:
         if all(column is None for column in columns):
             return ["No channel reads what it did before, so the baseline is measured anew."]
         if columns != list(range(len(saved))):
-            return ["The channels have changed. The baseline keeps its frequencies, not its shapes."]
+            return [
+                "The channels have changed. The baseline keeps its frequencies, not its shapes."
+            ]
         return []
 
     def _migrate(self, state: State, same_model: bool) -> list[str]:
@@ -198,7 +200,13 @@ class DamageWatch:
         channels = {channel.name: channel for channel in self._site.channels}
         names = [self._plant.channels[index].name for index in motion_channels(self._plant)]
         return [
-            [name, *(repr([getattr(channels[name], key) for key in sorted(keys)]) for keys in (_SIGNAL, _PLACE))]
+            [
+                name,
+                *(
+                    repr([getattr(channels[name], key) for key in sorted(keys)])
+                    for keys in (_SIGNAL, _PLACE)
+                ),
+            ]
             for name in names
         ]
 
@@ -222,7 +230,8 @@ class DamageWatch:
         contradicted = [
             name
             for name in self._findings.losses.keys() & ours.keys() & parameters.keys()
-            if abs(ours[name].value - parameters[name].value) > 4 * ours[name].std + 0.1 * ours[name].value
+            if abs(ours[name].value - parameters[name].value)
+            > 4 * ours[name].std + 0.1 * ours[name].value
         ]
         return parameters | {name: ours[name] for name in monitor.members if contradicted}
 
@@ -231,4 +240,7 @@ def _match(signals: list[list[str]], saved: list[list[str]]) -> list[int | None]
     """Return where each channel was: the same signal under its name, or else at its place."""
     by_name = {(name, signal): index for index, (name, signal, _) in enumerate(saved)}
     by_place = {(signal, place): index for index, (_, signal, place) in enumerate(saved)}
-    return [by_name.get((name, signal), by_place.get((signal, place))) for name, signal, place in signals]
+    return [
+        by_name.get((name, signal), by_place.get((signal, place)))
+        for name, signal, place in signals
+    ]

@@ -97,7 +97,9 @@ def model_warnings(modes: Sequence[Comparison], follows_innovations: bool) -> li
         explained = [mode for mode in modes if mode.explained]
         warnings.append(
             f"The model explains the measured modes at {_hertz(explained)}, but not those at "
-            f"{_hertz(others)}." if explained else f"The model explains none of the measured modes, at {_hertz(others)}."
+            f"{_hertz(others)}."
+            if explained
+            else f"The model explains none of the measured modes, at {_hertz(others)}."
         )
         warnings[-1] += (
             " Changes are still detected. Motion between the sensors and each member's stiffness "
@@ -125,7 +127,11 @@ def _why_blind(monitor: Monitor) -> str | None:
 
 
 def _word_change(changes: Sequence[Confirmed]) -> str:
-    like = f"It is most like a loss in {_join(changes[-1].rivals, 'or')}, but the" if changes[-1].rivals else "The"
+    like = (
+        f"It is most like a loss in {_join(changes[-1].rivals, 'or')}, but the"
+        if changes[-1].rivals
+        else "The"
+    )
     shift = _word_shift(sum(change.shift for change in changes))
     return f"{shift}. {like} place is not known. Inspect the structure, its supports and its load."
 

@@ -19,6 +19,7 @@ _FULL_CELL = thresholds.DAY  # an archived state is then left alone, so that cre
 # Scatter starts at twice a perfect fit's standard deviation, with the weight of a few frames.
 _FIRST_SCATTER, _FIRST_WEIGHT, _SCATTER_MEMORY = 4.0, 3.0, 1000.0
 _WIDEST_STEP = 4.0  # standard deviations that one step between frames can add to the scatter
+_OUTLIER = 3.0  # standard deviations
 _LONG_FRAMES, _ENOUGH_PAIRS = 4, 6
 _MEDIAN_CHI2 = 0.455 * 1.5  # of one degree of freedom, and half as much again for chance
 
@@ -118,6 +119,7 @@ class Baseline:
         self._last = frame
         self.frames += 1
         self.recent.append(frame)
+        self._discount_outlier()
         if len(self.recent) > _MOST_RECENT:
             self._join_a_pair(keep)
         while len(self.recent) > _MOST_RECENT // 2 and self._has_aged(self.recent[0]):
@@ -190,6 +192,17 @@ class Baseline:
         steps /= np.sqrt(np.maximum((steps**2).sum(axis=1) / usual / _WIDEST_STEP**2, 1))[:, None]
         outer = steps[:, :, None] * steps[:, None]
         self.shape_scatter += share[1, :, None, None] * (outer - self.shape_scatter)
+
+    def _discount_outlier(self) -> None:
+        """Take weight from the frame before the last where it is far to one side of both its own."""
+        if len(self.recent) < 3 or (middle := self.recent[-2]).frames > 1:
+            return
+        before, after = self.recent[-3], self.recent[-1]
+        steps = [middle.log_frequencies - other.log_frequencies for other in (before, after)]
+        known = (before.weights[0] > 0) & (after.weights[0] > 0) & (steps[0] * steps[1] > 0)
+        squares = np.square(steps).min(axis=0) * middle.weights[0] / self.frequency_scatter
+        weights = middle.weights / np.maximum(known * squares / _OUTLIER**2, 1)
+        self.recent[-2] = replace(middle, weights=weights)
 
     def _join_a_pair(self, keep: float | None) -> None:
         """Join the neighbours that are shortest for their age, and most alike in conditions."""

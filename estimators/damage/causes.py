@@ -90,9 +90,17 @@ class Causes:
 
     @cached_property
     def unplaced(self) -> Floats:
-        shifts = np.r_[-_FALLS, _RISES]
+        return self._unplaced(np.r_[-_FALLS, _RISES])
+
+    @cached_property
+    def grave(self) -> Floats:
+        """The part of `unplaced` that is beyond all weather, however slowly it came."""
+        falls = _FALLS[-np.expm1(-2 * _FALLS) > thresholds.GRAVE_LOSS]
+        return np.asarray(self._unplaced(-falls) + np.log(len(falls) / len(_FALLS)))
+
+    def _unplaced(self, shifts: Floats, unevenness: tuple[float, ...] = _UNEVEN) -> Floats:
         means = np.outer(shifts, self._features.common)
-        ratios = [self._free.ratios(means, uneven * np.abs(shifts)) for uneven in _UNEVEN]
+        ratios = [self._free.ratios(means, uneven * np.abs(shifts)) for uneven in unevenness]
         return log_mean(np.array(ratios), (0, 1))
 
     @cached_property
@@ -101,10 +109,13 @@ class Causes:
 
     @cached_property
     def gradual(self) -> Floats:
-        """A modest change of any pattern, or of mass."""
+        """A modest change of any pattern, or of mass, or a frost that no thermometer shows."""
         sizes = thresholds.GRADUAL * _GRADUAL
         free = log_mean(self._free.ratios(np.zeros((len(sizes), len(self._features))), sizes))
-        return log_mean(np.array([free, self._mass(thresholds.MASS)]))
+        frost = self._unplaced(
+            thresholds.FROST * np.array([-2.0, -1.4, -1, 1, 1.4, 2]), _UNEVEN[:1]
+        )
+        return log_mean(np.array([free, frost, self._mass(thresholds.MASS)]))
 
     @cached_property
     def shapes_alone(self) -> Floats:

@@ -119,7 +119,9 @@ class Contrasts:
         self._noise = variances[:, None] * unit + lasting[:, None] * lasting[:, :, None] * related
         excess = np.maximum(1 - thresholds.RANDOM_SCATTER / baseline.frequency_scatter, 0)
         lengths = np.array([stretch.frames for stretch in stretches]) / thresholds.RUN_FRAMES
-        runs = np.sqrt(2 * excess[:, None] * (variances * counts)[: features.modes] / (1 + lengths / 2))
+        runs = np.sqrt(
+            2 * excess[:, None] * (variances * counts)[: features.modes] / (1 + lengths / 2)
+        )
         in_a_run = np.exp(-lapse / (thresholds.RUN_FRAMES * frame))
         self._noise[: features.modes] += runs[:, None] * runs[:, :, None] * in_a_run
         drifts = np.r_[baseline.wander(), [thresholds.GAIN_DRIFT**2 / 4] * features.modes]

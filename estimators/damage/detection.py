@@ -23,6 +23,8 @@ _TRIED = np.geomspace(0.03, 2.4, 20)  # drops
 # A loss this much over the one that is confirmed on average is confirmed nine times in ten.
 _MARGIN = 1.5
 
+_Rivals = dict[str, Floats]  # logarithms of likelihood ratios times rates, by name
+
 
 class Weighed(NamedTuple):
     """A change, with the logarithms of its odds. Each odds is 0 at its false-alarm rate."""
@@ -52,7 +54,9 @@ class Detector:
         if not len(onsets):
             return None
         steps = np.array([self._contrasts.step(onset) for onset in onsets])
-        scores = np.array([self._scores(self._contrasts.take(w)) for w in self._contrasts.weights(steps)])
+        scores = np.array(
+            [self._scores(self._contrasts.take(w)) for w in self._contrasts.weights(steps)]
+        )
         # No likelihood ratio can be larger than the best fit's.
         if scores.max() / 2 < self._needed(thresholds.FALSE_SUSPICIONS) + thresholds.CLEARED_BELOW:
             return None
@@ -63,13 +67,13 @@ class Detector:
         """Weigh a change that begins with the stretch `onset`."""
         contrast = self._contrasts.of(self._contrasts.step(onset))
         causes = self._causes(contrast)
-        withdrawing, holding = self._rivals(onset, causes, self._louder(onset))
+        damage, withdrawing, holding = self._weigh(onset, causes, self._louder(onset))
         rivals = withdrawing | holding
         return Weighed(
             self._contrasts.stretches[onset].start,
             int(self._ages[onset]),
-            float(_odds(causes, withdrawing, thresholds.FALSE_SUSPICIONS)[0]),
-            float(_odds(causes, rivals, thresholds.FALSE_CONFIRMATIONS)[0]),
+            float(_odds(damage, withdrawing, thresholds.FALSE_SUSPICIONS)[0]),
+            float(_odds(damage, rivals, thresholds.FALSE_CONFIRMATIONS)[0]),
             max(rivals, key=lambda name: rivals[name][0]),
             self._contrasts.shift(contrast),
             causes.locate(),
@@ -91,16 +95,18 @@ class Detector:
         contrasts.values = losses * step[:, None]
         try:
             causes = self._causes(contrasts.of(step))
-            withdrawing, holding = self._rivals(onset, causes, np.zeros(contrasts.features.modes, np.bool_))
+            damage, withdrawing, holding = self._weigh(
+                onset, causes, np.zeros(contrasts.features.modes, np.bool_)
+            )
         finally:
             contrasts.values = measured
-        odds = _odds(causes, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
+        odds = _odds(damage, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
         missed = odds.reshape(members, -1) <= 0
         least = np.r_[_TRIED, np.inf][np.where(missed, np.arange(len(_TRIED)) + 1, 0).max(axis=1)]
         return np.asarray(-np.expm1(-_MARGIN * margin * least))
 
-    def _rivals(self, onset: int, step: Causes, louder: Flags) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Return the rivals that withdraw a suspicion, and those that only hold it up."""
+    def _weigh(self, onset: int, step: Causes, louder: Flags) -> tuple[Floats, _Rivals, _Rivals]:
+        """Return damage, the rivals that withdraw a suspicion, and those that only hold it up."""
         passed = [cause.damage for cause in self._likeliest(self._pulses(onset))]
         withdrawing = {
             "chance": np.full_like(step.damage, -math.log(self._frame)),
@@ -110,13 +116,19 @@ class Detector:
             "seen": _mean(self._returns(onset, step), step) + math.log(thresholds.PASSING_RATE),
         }
         if self._ages[onset] * self._frame > thresholds.BENIGN_TIME:
-            return withdrawing, {}
-        ramps = [cause.gradual for cause in self._likeliest(self._ramps(onset))]
-        return withdrawing, {
-            "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
-            "gradual": _mean(ramps, step) + math.log(thresholds.GRADUAL_RATE),
-            "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
-        }
+            return step.damage, withdrawing, {}
+        ramps = self._likeliest(self._ramps(onset))
+        damage = np.logaddexp(step.damage, _mean([ramp.grave for ramp in ramps], step))
+        return (
+            damage,
+            withdrawing,
+            {
+                "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
+                "gradual": _mean([ramp.gradual for ramp in ramps], step)
+                + math.log(thresholds.GRADUAL_RATE),
+                "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
+            },
+        )
 
     def _louder(self, onset: int) -> Flags:
         """Return the modes whose energy has changed since `onset`, beside the others'."""
@@ -190,5 +202,5 @@ def _mean(ratios: list[Floats], like: Causes) -> Floats:
     return log_mean(np.array(ratios)) if ratios else np.full_like(like.damage, -1e300)
 
 
-def _odds(causes: Causes, rivals: dict[str, Floats], false_rate: float) -> Floats:
-    return causes.damage + math.log(false_rate) - log_sum(np.array(list(rivals.values())))
+def _odds(damage: Floats, rivals: _Rivals, false_rate: float) -> Floats:
+    return damage + math.log(false_rate) - log_sum(np.array(list(rivals.values())))

@@ -63,5 +63,7 @@ class MonitoredSmoother(SmoothingEstimator):
 def _differ(new: LinearStructure, old: LinearStructure) -> bool:
     """Whether any deformation's stiffness, or any mode's damping, has changed noticeably."""
     stiffness = np.abs(np.log(scipy.linalg.eigvalsh(new.stiffness, old.stiffness))).max()
-    damping = np.abs(new.damping_ratios - old.damping_ratios) > _NOTICEABLE_DAMPING * old.damping_ratios
+    damping = (
+        np.abs(new.damping_ratios - old.damping_ratios) > _NOTICEABLE_DAMPING * old.damping_ratios
+    )
     return bool(stiffness > _NOTICEABLE_STIFFNESS or damping.any())

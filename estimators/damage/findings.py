@@ -116,14 +116,20 @@ class Findings:
         if replacing is not None:
             self.confirmed[self.confirmed.index(replacing)] = change
         else:
-            if len(self.confirmed) >= _MOST_CONFIRMED:
-                self._join_oldest()
-            self.confirmed.append(change)
-        self._news.append(Finding(Kind.DAMAGE if change.member else Kind.CHANGE, change.raised, change))
+            self.continue_change(change)
+        self._news.append(
+            Finding(Kind.DAMAGE if change.member else Kind.CHANGE, change.raised, change)
+        )
         if self.suspicion is not None and replacing is None:
             if change.member and self.suspicion.member != change.member:
                 self._clear(change.raised, "located")
             self.suspicion = None
+
+    def continue_change(self, change: Confirmed) -> None:
+        """Latch `change` with no news, as more of one that has just been raised."""
+        if len(self.confirmed) >= _MOST_CONFIRMED:
+            self._join_oldest()
+        self.confirmed.append(change)
 
     def revise(self, old: Confirmed, new: Confirmed) -> None:
         """Put a better size in place of the `old`, which is no news."""
@@ -156,11 +162,15 @@ class Findings:
     def _join_oldest(self) -> None:
         """Make room by taking the two oldest changes of one place for one."""
         for index, first in enumerate(self.confirmed):
-            if later := next((c for c in self.confirmed[index + 1 :] if c.member == first.member), None):
+            if later := next(
+                (c for c in self.confirmed[index + 1 :] if c.member == first.member), None
+            ):
                 sums = first.drop + later.drop, math.hypot(first.std, later.std)
                 seen = first.acknowledged and later.acknowledged
                 shift = first.shift + later.shift
-                self.revise(later, replace(later, drop=sums[0], std=sums[1], shift=shift, acknowledged=seen))
+                self.revise(
+                    later, replace(later, drop=sums[0], std=sums[1], shift=shift, acknowledged=seen)
+                )
                 del self.confirmed[index]
                 return
 
@@ -171,6 +181,8 @@ class Findings:
 
     def restore(self, state: State) -> None:
         content = json.loads(state["findings"].tobytes())
-        self.confirmed = [Confirmed(**c | {"rivals": tuple(c["rivals"])}) for c in content["confirmed"]]
+        self.confirmed = [
+            Confirmed(**c | {"rivals": tuple(c["rivals"])}) for c in content["confirmed"]
+        ]
         if pending := content["suspicion"]:
             self.suspicion = Suspicion(**pending | {"sources": tuple(pending["sources"])})

@@ -95,7 +95,9 @@ class Interpretation:
                 frequencies = frequencies * np.exp(self._fall(drops))
             pairs = self.tie.measured, self.tie.modelled
             model = self._model(self._lowered(drops))
-            self._patterns = dict(list(self._patterns.items())[:1] + list(self._patterns.items())[1:][-3:])
+            self._patterns = dict(
+                list(self._patterns.items())[:1] + list(self._patterns.items())[1:][-3:]
+            )
             self._patterns[key] = Patterns(
                 model, self.features, pairs, frequencies, self._measured.shapes
             )
@@ -147,7 +149,9 @@ class Interpretation:
             )
         }
         values = np.array([present.frequencies, measured.frequencies, measured.dampings]).T.tolist()
-        modes = [Comparison(*row, *pairs.get(i, (None, None, False))) for i, row in enumerate(values)]
+        modes = [
+            Comparison(*row, *pairs.get(i, (None, None, False))) for i, row in enumerate(values)
+        ]
         return sorted(modes, key=lambda mode: mode.baseline_frequency)
 
     def _lowered(self, drops: Floats) -> Floats:

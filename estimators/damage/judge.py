@@ -51,19 +51,31 @@ class Judge:
             plain = self._detector(recovering=False).strongest()
             if plain and not (weighed and weighed.suspicion > 0):
                 first_sign = plain._replace(rival="recovery")
-        self._suspect(now, first_sign)
-        if not (weighed and weighed.confirmation > 0 and weighed.frames >= thresholds.LASTING_FRAMES):
+        # A large change often comes in stages, or shows in one mode after another.
+        lately = now - thresholds.LEARNT_FRAMES * self._observer.follower.seconds
+        goes_on = any(c.raised > lately and not c.acknowledged for c in self._findings.unplaced)
+        self._suspect(now, None if goes_on else first_sign)
+        if not (
+            weighed and weighed.confirmation > 0 and weighed.frames >= thresholds.LASTING_FRAMES
+        ):
             return ripe_at if self._findings.suspicion else None
 
         ripe_at = ripe_at or weighed.frames
-        patience = thresholds.LOCATING_FRAMES if ripe_at <= thresholds.LOCATING_FRAMES else 2 * ripe_at
+        patience = (
+            thresholds.LOCATING_FRAMES if ripe_at <= thresholds.LOCATING_FRAMES else 2 * ripe_at
+        )
         location = weighed.location
         may_be_named = location.fits and location.chances.sum() > _WORTH_LISTING
+        may_be_named &= -np.expm1(2 * weighed.shift) < thresholds.GRAVE_LOSS  # else it cannot wait
         if self._named(location) is None and may_be_named and weighed.frames < patience:
             return ripe_at
         self._observer.begin_epoch(weighed.onset)
         change = Confirmed(weighed.onset, now, Source.MODES, epoch=self._baseline.epoch)
-        self._findings.confirm(self._placed(replace(change, shift=weighed.shift), location))
+        change = replace(change, shift=weighed.shift)
+        if goes_on:
+            self._findings.continue_change(change)
+        else:
+            self._findings.confirm(self._placed(change, location))
         return None
 
     def measure_again(self, now: float) -> None:
@@ -73,7 +85,9 @@ class Judge:
             if change.epoch is None or not recent[0].epoch < change.epoch <= recent[-1].epoch:
                 continue
             location, shift = self._relocate(change.epoch)
-            if change.member is None:
+            if change.member is None and len(self._findings.unplaced) > 1:
+                self._findings.revise(change, replace(change, shift=shift, rivals=()))
+            elif change.member is None:
                 placed = self._placed(replace(change, shift=shift), location)
                 if placed.member is None:
                     self._findings.revise(change, placed)
@@ -123,10 +137,14 @@ class Judge:
 
     def _placed(self, change: Confirmed, location: Location) -> Confirmed:
         if (member := self._named(location)) is not None:
-            return self._sized(replace(change, member=self._names[member], rivals=()), location, member)
+            return self._sized(
+                replace(change, member=self._names[member], rivals=()), location, member
+            )
         chances = location.chances
         listed = np.flatnonzero(chances > _WORTH_LISTING * max(chances.sum(), _LIKELY))
-        return replace(change, rivals=tuple(self._names[i] for i in listed[np.argsort(-chances[listed])]))
+        return replace(
+            change, rivals=tuple(self._names[i] for i in listed[np.argsort(-chances[listed])])
+        )
 
     def _sized(self, change: Confirmed, location: Location, member: int) -> Confirmed:
         drop = float(location.drops[member])

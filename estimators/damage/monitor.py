@@ -12,7 +12,13 @@ from estimators.damage import thresholds
 from estimators.damage.baseline import mean_of
 from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
 from estimators.damage.innovations.witness import Jump, Witness
-from estimators.damage.interpretation import EXPLAINED_FREQUENCY, LEAST_SPREAD, Comparison, Interpretation, Present
+from estimators.damage.interpretation import (
+    EXPLAINED_FREQUENCY,
+    LEAST_SPREAD,
+    Comparison,
+    Interpretation,
+    Present,
+)
 from estimators.damage.judge import Judge
 from estimators.damage.observer import Observer, Timed
 from estimators.filters.interface import Estimates
@@ -98,7 +104,9 @@ class Monitor:
         count = len(self._plant.parameters)
         if self._witness is not None and self._witness.is_trusted:
             return np.sqrt(self._witness.unknowns.prior.diagonal()[:count])
-        return np.full(count, math.log1p(self._uncertainty) if self._present is None else LEAST_SPREAD)
+        return np.full(
+            count, math.log1p(self._uncertainty) if self._present is None else LEAST_SPREAD
+        )
 
     def note_temperatures(self, temperatures: Floats) -> None:
         """Take (samples,) in °C, NaN where unknown, ahead of the samples that they belong to."""
@@ -264,10 +272,15 @@ class Monitor:
             return
         if not witness.is_trusted:
             return
-        self._trusted = witness.at(np.array([self._seen]))[0][0], witness.at(np.array([self._seen]))[1][0]
+        self._trusted = (
+            witness.at(np.array([self._seen]))[0][0],
+            witness.at(np.array([self._seen]))[1][0],
+        )
         self._pending_jump = None
         for jump in witness.jumps():
             if jump.at >= self._ignored and not self._settle(jump):
+                if jump.least < thresholds.GRAVE_LOSS and self._modes_can_tell(jump):
+                    continue
                 self._pending_jump = min(self._pending_jump or jump.at, jump.at)
                 member = jump.member if jump.is_alone else None
                 suspicion = Suspicion(self._time_of(jump.at), self.now, member, None)
@@ -283,12 +296,14 @@ class Monitor:
         onset, reach = self._time_of(jump.at), _SAME_EVENT_FRAMES * self._framer.seconds
         event = [each for each in self.findings.confirmed if abs(each.onset - onset) < reach]
         if known := next((each for each in event if each.member == jump.member), None):
-            if known.source == Source.INNOVATIONS and abs(known.onset - onset) <= known.raised - known.onset:
+            if (
+                known.source == Source.INNOVATIONS
+                and abs(known.onset - onset) <= known.raised - known.onset
+            ):
                 self.findings.revise(known, replace(known, drop=jump.drop, std=jump.std))
             if onset < known.raised:
                 return True
-        before = sum(s.frames for s in self._observer.baseline.stretches if s.stop <= onset)
-        modes_can_tell = before >= thresholds.LOCATING_FRAMES
+        modes_can_tell = self._modes_can_tell(jump)
         grave = modes_can_tell or jump.was_shaken
         needed = thresholds.GRAVE_LOSS if grave else thresholds.CLEAR_LOSS
         is_sure = jump.is_alone and jump.has_lasted and jump.least > needed
@@ -311,6 +326,12 @@ class Monitor:
             if self._witness is not None:
                 self._witness.is_baseline = inherited
         return True
+
+    def _modes_can_tell(self, jump: Jump) -> bool:
+        """Whether they were measured for long enough before `jump`."""
+        onset = self._time_of(jump.at)
+        before = sum(s.frames for s in self._observer.baseline.stretches if s.stop <= onset)
+        return before >= thresholds.LOCATING_FRAMES
 
     def _modes_agree(self, onset: float) -> bool:
         """Whether the frames since `onset` show no mode that the innovations' model lacks."""
@@ -335,7 +356,10 @@ class Monitor:
             samples = np.array([earlier * self._plant.sample_rate, self._seen])
             names = [parameter.name for parameter in self._plant.parameters]
             logs = witness.at(samples)[0][:, names.index(change.member)]
-            if earlier > 0 and abs(logs[0] - logs[1] - change.drop) < 2 * change.std + _AGREE * change.drop:
+            if (
+                earlier > 0
+                and abs(logs[0] - logs[1] - change.drop) < 2 * change.std + _AGREE * change.drop
+            ):
                 return
         if change.member is not None or not witness.jumps():
             self._dismiss_witness()

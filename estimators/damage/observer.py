@@ -86,7 +86,9 @@ class Observer:
 
     def _search_for_more(self) -> None:
         follower = self.follower
-        present = ModeFollower(follower.seconds, follower.centres, follower.dampings, follower.shapes)
+        present = ModeFollower(
+            follower.seconds, follower.centres, follower.dampings, follower.shapes
+        )
         found = discover([timed.frame for timed in self._frames], present)
         new = found.follower.subset(found.is_new)
         if 0 < len(new.homes) <= _MOST_MODES - len(follower.homes):

@@ -27,7 +27,10 @@ LEARNT_FRAMES = 32  # in a baseline: its own error is then half that of eight fr
 
 # How a healthy structure's frequencies move together, as standard deviations of their logarithm.
 WEATHER, WEATHER_TIME = 0.025, 6 * HOUR  # unmeasured: twice this is the 5 % of a bridge's day
-WARMTH, WARMTH_RANGE = 0.025, 40.0  # over so many kelvin: concrete loses 0.3 % of stiffness for each
+WARMTH, WARMTH_RANGE = (
+    0.025,
+    40.0,
+)  # over so many kelvin: concrete loses 0.3 % of stiffness for each
 FROST, FROST_RANGE = 0.06, 5.0  # over so many kelvin: the Z24 bridge rose by 12 %
 FROST_BEGINS, FROST_ENDS = 1.0, -8.0  # °C
 AMPLITUDE, AMPLITUDE_RANGE = 0.025, 3.0  # over so many factors of e: a hotel fell by 7 %

@@ -12,7 +12,9 @@ _DETERMINED = 0.5
 _LEAST_EIGENVALUE = 1e-12  # of a correlation matrix
 
 
-def undetermined(names: Sequence[str], spread: Floats, starting_spread: Floats | float) -> list[str]:
+def undetermined(
+    names: Sequence[str], spread: Floats, starting_spread: Floats | float
+) -> list[str]:
     """Warn of parameters whose standard deviation, as a fraction, the data have hardly cut."""
     loose = np.flatnonzero(~(spread <= _DETERMINED * starting_spread))
     listed = ", ".join(f"{names[i]} (±{100 * spread[i]:.0f} %)" for i in loose)

@@ -150,6 +150,11 @@ class Plant:
 
 def motion_channels(plant: Plant) -> list[int]:
     """Return the plant's channels of its commonest kind of motion, as a shape needs one kind."""
-    kinds = (Sensed.ACCELERATION, Sensed.RELATIVE_ACCELERATION, Sensed.VELOCITY, Sensed.DISPLACEMENT)
+    kinds = (
+        Sensed.ACCELERATION,
+        Sensed.RELATIVE_ACCELERATION,
+        Sensed.VELOCITY,
+        Sensed.DISPLACEMENT,
+    )
     of_kind = ([i for i, c in enumerate(plant.channels) if c.sensed is kind] for kind in kinds)
     return max(of_kind, key=len)

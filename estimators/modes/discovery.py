@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from estimators.arrays import Flags, Floats
-from estimators.modes.following import ModeFollower, Reading
+from estimators.modes.following import FOUND, ModeFollower, Reading
 from estimators.modes.frames import LOWEST_BIN, Frame, common_peaks, whitened
 from estimators.modes.history import History
 from estimators.modes.identify import Identified, identify
@@ -18,7 +18,9 @@ from estimators.modes.ssi import mac
 _MOST_MODES = 16
 _DAMPINGS = 0.002 * 2 ** np.arange(0, 6.6, 0.5)
 _USUAL_DAMPING = 0.02
-_PROMINENT = np.log(6.0)
+_MOST_DAMPING = 0.11  # a broader peak cannot be told from the load's own spectrum
+_PROMINENT = (0.4, 1.4)  # a peak's logarithm: the first, and the second over the root of the frames
+_PROVED = 20.0  # log-likelihood over all frames, beyond what each needs
 _TONE_CYCLES = 400  # in fewer, a lightly damped mode can ring as steadily as a machine
 _ON_A_TONE = 0.01
 _MOSTLY = 0.5  # of the frames must show a mode
@@ -49,7 +51,8 @@ def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
     tones = [f for f in identified.harmonics if f * seconds * len(frames) > _TONE_CYCLES]
     known = list(map(_Candidate, earlier.homes.tolist(), earlier.dampings.tolist(), earlier.shapes))
     # Subspace identification misses a mode that is shaken by a comb, or has rung for few cycles.
-    peaks = [peak for peak in common_peaks(frames) if peak.prominence > _PROMINENT]
+    least = _PROMINENT[0] + _PROMINENT[1] / np.sqrt(len(frames))
+    peaks = [peak for peak in common_peaks(frames) if peak.prominence > least]
     others = known + [_Candidate(p.cycles / seconds, _USUAL_DAMPING, p.shape) for p in peaks]
     proved = [_Candidate(m.frequency, m.damping, np.nan_to_num(m.shape)) for m in identified.modes]
     chosen = proved.copy()
@@ -67,7 +70,9 @@ def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
         follower = follower.subset(_worth_following(follower, readings, least_share))
     follower, readings = _read(frames, follower)
     found = map(_Candidate, follower.homes.tolist(), follower.dampings.tolist(), follower.shapes)
-    is_new = [_is_among(proved, new, seconds) and not _is_among(known, new, seconds) for new in found]
+    is_new = [
+        _is_among(proved, new, seconds) and not _is_among(known, new, seconds) for new in found
+    ]
     return Discovery(follower, readings, np.array(is_new, dtype=np.bool_))
 
 
@@ -99,7 +104,9 @@ def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share:
     tracks = np.array([reading.log_frequencies for reading in readings]).T
     variances = np.array([reading.variances for reading in readings]).T
     found = np.isfinite(tracks)
-    kept = found.sum(axis=1) >= share * max(found.any(axis=0).sum(), 1)
+    kept = found.sum(axis=1) >= share * max(found.any(axis=0).sum(), len(readings) / 2)
+    kept &= np.nansum([r.evidence - FOUND for r in readings], axis=0) > share / _MOSTLY * _PROVED
+    kept &= follower.dampings < _MOST_DAMPING
     for mode in np.flatnonzero(found.sum(axis=1) >= _ENOUGH_FRAMES):
         track, variance = tracks[mode, found[mode]], variances[mode, found[mode]]
         scatter = np.median(np.diff(track) ** 2 / (variance[1:] + variance[:-1]))

@@ -1,6 +1,7 @@
 """Known modes, measured again in each frame."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -17,6 +18,7 @@ _NARROWEST, _WIDEST, _HALF_WIDTHS = 0.1, 0.35, 8  # of a band, on each side
 _FEWEST_BINS, _WANTED_BINS = 4, 6  # on each side
 _NEIGHBOURLY, _LOADING = 0.1, 0.05
 _FOLLOWING = 0.25  # the share of a frame in the running frequency and shape
+_KEPT = 6  # frames from before the modes moved
 _FARTHEST = (0.3, 1.6)  # factors on a frequency between two frames
 
 
@@ -28,6 +30,7 @@ class Reading(NamedTuple):
     shapes: Floats  # (modes, channels), of unit length
     shape_variances: Floats  # (modes,), of each of a shape's values, likewise
     log_energies: Floats  # (modes,), of the variance of each mode's motion
+    evidence: Floats  # (modes,), the log-likelihood of a resonance over a smooth spectrum
 
     @property
     def energy(self) -> float:
@@ -54,6 +57,7 @@ class ModeFollower:
     shapes: Floats  # (modes, channels), of unit length, as they were of late
     centres: Floats = field(default_factory=lambda: np.empty(0))  # (modes,), Hz, likewise
     _previous: Frame | None = None
+    _at_home: deque[tuple[Frame, Flags]] = field(default_factory=lambda: deque(maxlen=_KEPT))
 
     def __post_init__(self) -> None:
         self.shapes = self.shapes.copy()
@@ -73,25 +77,29 @@ class ModeFollower:
         count = len(self.homes)
         sightings = [self._sight_here_or_home(frame, mode) for mode in range(count)]
         strayed = np.abs(np.log(self.centres / self.homes)) > _NARROWEST / 2
+        shapes_before = self.shapes.copy()
         lost = np.array([sighting is None for sighting in sightings], dtype=np.bool_)
         # A load can hide one mode, but only a changed structure moves most of them.
         if lost.any() and 2 * (lost | strayed).sum() >= count and self._previous is not None:
             self._search(frame, self._previous, sightings)
         self._previous = frame
+        self._keep_to_own_peaks(frame, sightings)
+        unseen = [sighting is None for sighting in sightings]
+        self.shapes[unseen] = shapes_before[unseen]
 
-        values, shapes = np.full((4, count), np.nan), np.full(self.shapes.shape, np.nan)
+        values, shapes = np.full((5, count), np.nan), np.full(self.shapes.shape, np.nan)
         for mode, sighting in enumerate(sightings):
             if sighting is None:
                 continue
             frequency = sighting.resonance.cycles / self.seconds
             values[:2, mode] = math.log(frequency), sighting.resonance.variance
-            values[3, mode] = math.log(sighting.energy)
+            values[3:, mode] = math.log(sighting.energy), sighting.resonance.evidence
             self.centres[mode] *= (frequency / self.centres[mode]) ** _FOLLOWING
             if frame.heard.all():
                 shapes[mode], values[2, mode] = sighting.shape, sighting.shape_variance
                 moved = self.shapes[mode] + _FOLLOWING * (sighting.shape - self.shapes[mode])
                 self.shapes[mode] = moved / np.linalg.norm(moved)
-        return Reading(values[0], values[1], shapes, values[2], values[3])
+        return Reading(values[0], values[1], shapes, *values[2:])
 
     def isolate(
         self, frame: Frame, mode: int, centre: float, shape: Floats
@@ -115,7 +123,9 @@ class ModeFollower:
             max(min(reach, cycles * (side[alike & (side > 0)].min(initial=9) / 2)), _FEWEST_BINS)
             for side in (-offsets, offsets)
         )
-        band = Band(max(round(cycles - below), 2), min(round(cycles + above) + 1, len(frame.motion)))
+        band = Band(
+            max(round(cycles - below), 2), min(round(cycles + above) + 1, len(frame.motion))
+        )
         if not band.first + 1 < cycles < band.stop - 2:
             return None
         motion = frame.motion[band.bins] @ (weights / (weights @ shape))
@@ -139,6 +149,36 @@ class ModeFollower:
         left = float(weights @ (np.abs(rows - np.outer(motion, found)) ** 2).sum(axis=1))
         variance = left / (2 * weights.sum() * energy * length**2 * max(len(shape) - 1, 1))
         return Sighting(resonance, found / length, variance, 2 * energy * length**2)
+
+    def _keep_to_own_peaks(self, frame: Frame, sightings: list[Sighting | None]) -> None:
+        """Send a mode home that has gone over to a peak which stood beside it all along."""
+        cycles = np.array([s.resonance.cycles if s else np.nan for s in sightings])
+        away = np.abs(np.log(cycles / self.seconds / self.homes))
+        alike = (self.shapes @ self.shapes.T) ** 2 > _LIKE_SHAPE
+        for mode in np.flatnonzero(away > _NARROWEST / 2).tolist():
+            centre, shape = cycles[mode] / self.seconds, self.shapes[mode]
+            # Another mode's place is free only once that mode has been found elsewhere.
+            owners = np.abs(np.log(self.homes / centre)) < min(away[mode], _NARROWEST)
+            places = np.where(np.isnan(cycles), self.centres * self.seconds, cycles)
+            left = np.abs(np.log(places / cycles[mode])) > _NARROWEST
+            owners[mode] = False
+            if (owners & ~left & (alike[mode] | (away[mode] > _WIDEST))).any():
+                self.centres[mode], sightings[mode] = self.homes[mode], None
+            if owners.any() or away[mode] < _NARROWEST:
+                continue
+            earlier = [
+                self.sight(old, mode, centre, shape) for old, at in self._at_home if at[mode]
+            ]
+            near = [
+                abs(math.log(s.resonance.cycles / cycles[mode])) < away[mode] / 3
+                for s in earlier
+                if s
+            ]
+            if sum(near) > len(earlier) / 4:
+                self.centres[mode], sightings[mode] = self.homes[mode], None
+        at_home = away < _NARROWEST / 2
+        if 2 * at_home.sum() >= len(at_home):
+            self._at_home.append((frame, at_home))
 
     def _sight_here_or_home(self, frame: Frame, mode: int) -> Sighting | None:
         centre, home = float(self.centres[mode]), float(self.homes[mode])

@@ -69,7 +69,9 @@ class Framer:
         motion, excitation = self._rows, None
         if self._has_input:
             motion, excitation = self._rows[:, :-1], self._rows[:, -1]
-        return transform(motion, excitation, self._bins), float(known.mean()) if len(known) else np.nan
+        return transform(motion, excitation, self._bins), float(known.mean()) if len(
+            known
+        ) else np.nan
 
     def clear(self) -> None:
         self._count, self._temperatures[:] = 0, np.nan

@@ -22,7 +22,8 @@ from estimators.compiled import kernel
 # The noise over the resonance's power at the band's edge; the load's slope as a power of f; and
 # the variance of `start` over that which a steady load gives, which is large in a free decay.
 _BACKGROUNDS = np.array(list(product((1.0, 0.1, 6.0), (0.0, -4.0, 4.0), (1.0, 100.0))))
-_PLAIN, _LEVEL = _BACKGROUNDS[:1], _BACKGROUNDS[:6:2]
+_PLAIN = _BACKGROUNDS[:1]
+_SLOPES = np.array([(0.01, slope, 1.0) for slope in range(-9, 10, 3)])
 _UNTILTED = _BACKGROUNDS[_BACKGROUNDS[:, 1] == 0]
 # Prior variances of leak, b and c, in units of the load's: wide, but finite so that likelihoods
 # can be compared.
@@ -74,9 +75,11 @@ def fit_resonance(
     variance = max(float(chances @ (np.log(fine) - mean) ** 2), std**2)
 
     # A resonance too broad to show in the band is a smooth spectrum with as many constants.
-    smooth = _costs(motion, excitation, bins, np.array([middle]), 10.0, _LEVEL).min()
+    smooth = _costs(motion, excitation, bins, np.array([middle]), 10.0, _SLOPES).min()
     searched = 2 * _SEARCHED * half / middle / math.sqrt(2 * math.pi * variance)
     evidence = smooth - costs.min() - math.log(max(searched, 1))
+    if abs(math.exp(mean) - middle) > _SEARCHED * half:
+        evidence = 0.0  # the flank of something outside the band
     floor = _BACKGROUNDS[likelihood.sum(axis=0).argmax(), 0]
     ratio = bins / math.exp(mean)
     power = (2 * half / middle * ratio) ** 2 / ((1 - ratio**2) ** 2 + (2 * damping * ratio) ** 2)

@@ -98,7 +98,9 @@ def pair_modes(model: ModalModel, measured: Measured) -> tuple[Integers, Integer
     worth *= np.exp((measured.log_energies - strongest) / 2)[:, None]
     best, pairs = -np.inf, (np.empty(0, np.int64), np.empty(0, np.int64))
     for spread in _SPREADS:
-        offsets = np.log(measured.frequencies)[:, None] - logs - spread * np.linspace(0, 1, len(logs))
+        offsets = (
+            np.log(measured.frequencies)[:, None] - logs - spread * np.linspace(0, 1, len(logs))
+        )
         for factor in _FACTORS:
             merits = worth / (1 + ((offsets - factor) / _NEAR) ** 2 / 2) ** 2
             rows, columns = scipy.optimize.linear_sum_assignment(merits, maximize=True)
@@ -169,7 +171,8 @@ def tied_plant(model: ModalModel, modelled: Integers, frequencies: Floats, ratio
     structure = replace(
         structure,
         stiffness=structure.stiffness + (momenta * (tied**2 - omega**2)) @ momenta.T,
-        damping=structure.damping + momenta @ (np.diag(2 * tied_ratios * tied) - damping) @ momenta.T,
+        damping=structure.damping
+        + momenta @ (np.diag(2 * tied_ratios * tied) - damping) @ momenta.T,
     )
     return replace(model.plant, structure=structure)
 
@@ -216,9 +219,13 @@ def _regress(
     return float(cost), mean, np.asarray(covariance, dtype=np.float64)
 
 
-def _fit_dampers(model: ModalModel, measured: Measured, modelled: Integers) -> tuple[Floats, Floats]:
+def _fit_dampers(
+    model: ModalModel, measured: Measured, modelled: Integers
+) -> tuple[Floats, Floats]:
     """Return the logarithms of factors on the damping parameters, and their deviations."""
-    parts = model.shares(Role.DAMPING)[:, modelled, modelled].T / (2 * model.modes[0][modelled, None])
+    parts = model.shares(Role.DAMPING)[:, modelled, modelled].T / (
+        2 * model.modes[0][modelled, None]
+    )
     measured_std, own_std = _DAMPING_STDS
     logs, prior = np.zeros(parts.shape[1]), own_std**2 * (1 + np.eye(parts.shape[1]))
     covariance = prior

@@ -3,15 +3,15 @@
 import numpy as np
 
 from estimators.arrays import Flags, Floats, Integers
-from estimators.filters.system import NoisySystem
-from estimators.levels.components import LoadModel
-from estimators.levels.tracker import LevelTracker, hop_length
 from estimators.damage.innovations.evidence import Evidence, weigh
 from estimators.damage.innovations.history import History
 from estimators.damage.innovations.search import better_start, misfit_at
 from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
 from estimators.damage.innovations.tones import Tone, strongest_tone
 from estimators.damage.innovations.unknowns import Unknowns
+from estimators.filters.system import NoisySystem
+from estimators.levels.components import LoadModel
+from estimators.levels.tracker import LevelTracker, hop_length
 
 RECENT_HOPS = 3
 _REACH_HOPS = 48  # how far back samples can be gone over again
@@ -78,9 +78,7 @@ class Gatherer:
                     (innovations**2).sum(axis=1),
                 )
                 self._innovations = np.concatenate([self._innovations, innovations])[-self._reach :]
-        self.history.add(
-            Evidence(self.seen, self.seen + len(samples), self.point, *evidence)
-        )
+        self.history.add(Evidence(self.seen, self.seen + len(samples), self.point, *evidence))
         self.levels.observe(samples, energies)
         was_due = self.levels.due
         changed = was_due and self.levels.refit()
@@ -208,9 +206,7 @@ class Gatherer:
                 latest.append(innovations)
                 hops.append(weigh(innovations, slopes, self.point))
             information, pull = (np.sum(terms, axis=0) for terms in zip(*hops, strict=True))
-            stretches[index] = Evidence(
-                old.start, old.stop, self.point, information, pull
-            )
+            stretches[index] = Evidence(old.start, old.stop, self.point, information, pull)
         # The older innovations are another filter's, but still show for how long a tone has lasted.
         kept = len(self._innovations) - (self.seen - since)
         if kept > 0 and np.array_equal(channels_before, self.channels):

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.arrays import Floats, Integers
+from estimators.damage.innovations.unknowns import Unknowns
 from estimators.levels.components import LoadModel
 from estimators.levels.fit import LevelFitter
-from estimators.damage.innovations.unknowns import Unknowns
 
 _SHIFTS = np.array([-1.0, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1.0])  # of all logarithms
 _WITHIN_REACH = 0.2  # of the steps themselves

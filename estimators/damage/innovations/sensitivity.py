@@ -11,10 +11,10 @@ import numpy as np
 
 from estimators.arrays import Floats, Integers
 from estimators.compiled import kernel
+from estimators.damage.innovations.unknowns import Unknowns
 from estimators.filters.kalman import KalmanFilter
 from estimators.filters.system import NoisySystem
 from estimators.levels.components import LoadModel
-from estimators.damage.innovations.unknowns import Unknowns
 
 _NUDGE = 1e-5
 # Samples count once a channel's variance is this many times its innovations'. In noise alone the

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from estimators.damage.judge import Judge
 from estimators.damage.innovations.evidence import Evidence
 from estimators.damage.innovations.history import History
 from estimators.damage.innovations.tracker import Conditions
 from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.judge import Judge
 from tests.support.five_storey import tracked_plant
 
 HOP = 400  # one second

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from estimators.filters.system import NoisySystem
-from estimators.levels.components import LoadModel
 from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
 from estimators.damage.innovations.unknowns import Unknowns
+from estimators.filters.system import NoisySystem
+from estimators.levels.components import LoadModel
 from tests.support.five_storey import NOISE, record, tracked_plant
 
 
