@@ -32,6 +32,7 @@ from estimators.state import State, nest, part, text_array
 # What makes a channel the same signal as before. Its place in the model is not among these.
 _SIGNAL = {"quantity", "unit", "scale", "sensor", "axis"}
 _PLACE = {"dof", "gauge"}
+_WORTH_SEEING = 0.5  # a detectable loss
 _PATIENCE = 30.0  # s before a parameter is called undetermined
 
 
@@ -138,7 +139,10 @@ class DamageWatch:
         if not self._is_beside and monitor.now - monitor.origin >= _PATIENCE:
             values, stds = (row[0] for row in monitor.parameters_at(np.array([np.inf])))
             names = [parameter.name for parameter in self._plant.parameters]
-            warnings += undetermined(names, stds / values, monitor.starting_stds)
+            # A value that the model leaves open matters little where the modes would show a loss.
+            blind = [name for name in names if monitor.detectable().get(name, 1) > _WORTH_SEEING]
+            loose = np.where(np.isin(names, blind), stds / values, 0)
+            warnings += undetermined(names, loose, monitor.starting_stds)
         if tones := ", ".join(f"{tone:.3g}" for tone in monitor.tones()):
             warnings.append(f"A steady tone at {tones} Hz is taken for a machine, not for a mode.")
         if monitor.failures:

@@ -70,13 +70,13 @@ def verdict_of(findings: Findings, monitor: Monitor | None) -> tuple[str | None,
         return None, ""
     if doubt := _why_blind(monitor):
         return "cannot tell", doubt
-    least = sorted(monitor.detectable().values())
-    sizes = f"{100 * least[0]:.0f} to {100 * least[-1]:.0f} %, by member,"
-    if round(100 * least[0]) == round(100 * least[-1]):
-        sizes = f"{100 * least[0]:.0f} %"
+    least = sorted(math.ceil(100 * loss) for loss in monitor.detectable().values())
+    seen = [loss for loss in least if loss < 100 * thresholds.MOST_LOSS]
+    sizes = f"{seen[0]} %" if seen[0] == seen[-1] else f"{seen[0]} to {seen[-1]} %, by member,"
+    unseen = " In some members no loss would show." * (len(seen) < len(least))
     return "no change", (
         f"The measured modes are as they were. A sudden loss of {sizes} would have been confirmed "
-        f"within {thresholds.LOCATING_FRAMES * monitor.frame_seconds:.0f} s."
+        f"within {thresholds.LOCATING_FRAMES * monitor.frame_seconds:.0f} s.{unseen}"
     )
 
 
@@ -121,7 +121,7 @@ def _why_blind(monitor: Monitor) -> str | None:
         return f"No mode has stood out of the noise for {monitor.blind_frames * seconds:.0f} s."
     if not (detectable := monitor.detectable()):
         return f"The modes have been measured for only {monitor.frames * seconds:.0f} s."
-    if min(detectable.values()) >= thresholds.MOST_LOSS:
+    if min(detectable.values()) > thresholds.MOST_LOSS - 0.01:
         return "The modes have not changed, but scatter too much to show one member's loss."
     return None
 

@@ -1,4 +1,4 @@
-"""The structure's measured past: its modes and conditions, stretch by stretch, in bounded memory."""
+"""The structure's measured past: modes and conditions, stretch by stretch, in bounded memory."""
 
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
@@ -194,7 +194,7 @@ class Baseline:
         self.shape_scatter += share[1, :, None, None] * (outer - self.shape_scatter)
 
     def _discount_outlier(self) -> None:
-        """Take weight from the frame before the last where it is far to one side of both its own."""
+        """Take weight from the frame before the last where both its neighbours contradict it."""
         if len(self.recent) < 3 or (middle := self.recent[-2]).frames > 1:
             return
         before, after = self.recent[-3], self.recent[-1]

@@ -1,4 +1,4 @@
-"""The conditions under which a frame was measured, and how far they may move a healthy structure."""
+"""The conditions in which a frame was measured, and how far they may move a healthy structure."""
 
 import math
 from typing import NamedTuple

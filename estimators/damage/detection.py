@@ -53,7 +53,7 @@ class Detector:
         onsets = np.arange(self._first, len(self._ages))
         if not len(onsets):
             return None
-        steps = np.array([self._contrasts.step(onset) for onset in onsets])
+        steps = np.array([self._contrasts.step(onset) for onset in onsets.tolist()])
         scores = np.array(
             [self._scores(self._contrasts.take(w)) for w in self._contrasts.weights(steps)]
         )
@@ -141,7 +141,8 @@ class Detector:
         """Return the profiles of a change that has been gone for a third of its age or more."""
         ends = np.arange(onset + 1, len(self._ages))
         ends = ends[3 * self._ages[ends] >= self._ages[onset]]
-        return self._contrasts.step(onset) - (np.arange(len(self._ages)) >= ends[:, None])
+        gone = np.arange(len(self._ages)) >= ends[:, None]
+        return np.asarray(self._contrasts.step(onset) - gone)
 
     def _ramps(self, onset: int) -> Floats:
         """Return the profiles of gradual changes that were under way at the `onset`."""

@@ -109,7 +109,8 @@ class Interpretation:
         What those leave of the frequencies' change is put on all members alike. Only a change
         with no place, or a model with a member for each mode, lets them differ much.
         """
-        baseline, latest, frames = self._observer.baseline, [], 0
+        baseline, frames = self._observer.baseline, 0
+        latest: list[Stretch] = []
         for stretch in reversed(baseline.recent):
             if latest and (stretch.start < since or frames >= thresholds.LEARNT_FRAMES):
                 break

@@ -198,7 +198,7 @@ class Monitor:
 
     @contextmanager
     def _guard(self, source: Source) -> Iterator[None]:
-        """Count a numerical failure. It costs the modes one frame, and the innovations their say."""
+        """Count a numerical failure. It costs the modes a frame, and the innovations their say."""
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -240,7 +240,11 @@ class Monitor:
         if self._model is None or observer.searches != searches or has_grown:
             self._model = None  # the old one does not fit the new modes, should this fail
             self._model = Interpretation(
-                self._plant, self.channels, self._uncertainty, observer, pending and pending.onset
+                self._plant,
+                self.channels,
+                self._uncertainty,
+                observer,
+                pending.onset if pending else None,
             )
             self._modelled = observer.searches, self.frames
         return self._model

@@ -79,7 +79,8 @@ class Observer:
     def _search_afresh(self) -> None:
         found = discover([timed.frame for timed in self._frames], self.follower)
         self.follower, self._conditions = found.follower, Conditions()
-        self.baseline = Baseline(*self.follower.shapes.shape, self.baseline.epoch)
+        modes, channels = self.follower.shapes.shape
+        self.baseline = Baseline(modes, channels, self.baseline.epoch)
         for reading, timed in zip(found.readings, self._frames, strict=True):
             self._record(reading, timed, None)
         self.searches += 1

@@ -17,7 +17,7 @@ def undetermined(
 ) -> list[str]:
     """Warn of parameters whose standard deviation, as a fraction, the data have hardly cut."""
     loose = np.flatnonzero(~(spread <= _DETERMINED * starting_spread))
-    listed = ", ".join(f"{names[i]} (±{100 * spread[i]:.0f} %)" for i in loose)
+    listed = ", ".join(f"{names[i]} (±{100 * spread[i]:.0f} %)" for i in loose.tolist())
     warning = (
         f"The sensors cannot determine {listed} from the motion so far. Do not read "
         "damage, or its absence, from these values. More sensors or stronger motion would help."

@@ -116,7 +116,7 @@ def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share:
         together = (np.abs(tracks[first] - tracks[second]) < _APART / 2).sum()
         alike = mac(follower.shapes[first], follower.shapes[second]) > _LIKE_SHAPE
         kept[second] &= not (kept[first] and alike and 3 * together >= found[second].sum())
-    return kept & (np.cumsum(kept) <= _MOST_MODES)
+    return np.asarray(kept & (np.cumsum(kept) <= _MOST_MODES))
 
 
 def _is_among(known: Sequence[_Candidate], new: _Candidate, seconds: float) -> bool:

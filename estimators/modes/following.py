@@ -18,6 +18,7 @@ _NARROWEST, _WIDEST, _HALF_WIDTHS = 0.1, 0.35, 8  # of a band, on each side
 _FEWEST_BINS, _WANTED_BINS = 4, 6  # on each side
 _NEIGHBOURLY, _LOADING = 0.1, 0.05
 _FOLLOWING = 0.25  # the share of a frame in the running frequency and shape
+_WEATHER = 0.15  # the most by which all frequencies' logarithms move together while healthy
 _KEPT = 6  # frames from before the modes moved
 _FARTHEST = (0.3, 1.6)  # factors on a frequency between two frames
 
@@ -64,26 +65,35 @@ class ModeFollower:
         self.centres = (self.centres if len(self.centres) else self.homes).copy()
 
     def subset(self, kept: Flags) -> Self:
-        parts = self.homes, self.dampings, self.shapes, self.centres
-        return type(self)(self.seconds, *(values[kept] for values in parts))
+        homes, dampings, shapes, centres = (values[kept] for values in self._arrays)
+        return type(self)(self.seconds, homes, dampings, shapes, centres)
 
     def joined(self, other: Self) -> Self:
-        names = ("homes", "dampings", "shapes", "centres")
-        parts = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in names)
-        return type(self)(self.seconds, *parts)
+        """Return these modes followed by the `other`'s, whose homes are moved to our weather."""
+        _, dampings, shapes, centres = map(
+            np.concatenate, zip(self._arrays, other._arrays, strict=True)
+        )
+        weather = self._homes_in_this_weather()[0] / self.homes[0]
+        homes = np.concatenate([self.homes, other.centres / weather])
+        return type(self)(self.seconds, homes, dampings, shapes, centres)
+
+    @property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.homes, self.dampings, self.shapes, self.centres
 
     def read(self, frame: Frame) -> Reading:
         """Measure all modes in `frame`, and move on with them."""
         count = len(self.homes)
-        sightings = [self._sight_here_or_home(frame, mode) for mode in range(count)]
-        strayed = np.abs(np.log(self.centres / self.homes)) > _NARROWEST / 2
+        homes = self._homes_in_this_weather()
+        sightings = [self._sight_here_or_home(frame, mode, homes) for mode in range(count)]
+        strayed = np.abs(np.log(self.centres / self.homes)) > _WEATHER
         shapes_before = self.shapes.copy()
         lost = np.array([sighting is None for sighting in sightings], dtype=np.bool_)
         # A load can hide one mode, but only a changed structure moves most of them.
         if lost.any() and 2 * (lost | strayed).sum() >= count and self._previous is not None:
             self._search(frame, self._previous, sightings)
         self._previous = frame
-        self._keep_to_own_peaks(frame, sightings)
+        self._keep_to_own_peaks(frame, sightings, homes)
         unseen = [sighting is None for sighting in sightings]
         self.shapes[unseen] = shapes_before[unseen]
 
@@ -99,6 +109,7 @@ class ModeFollower:
                 shapes[mode], values[2, mode] = sighting.shape, sighting.shape_variance
                 moved = self.shapes[mode] + _FOLLOWING * (sighting.shape - self.shapes[mode])
                 self.shapes[mode] = moved / np.linalg.norm(moved)
+        self.centres[unseen] *= (self._homes_in_this_weather() / homes)[unseen]
         return Reading(values[0], values[1], shapes, *values[2:])
 
     def isolate(
@@ -150,20 +161,27 @@ class ModeFollower:
         variance = left / (2 * weights.sum() * energy * length**2 * max(len(shape) - 1, 1))
         return Sighting(resonance, found / length, variance, 2 * energy * length**2)
 
-    def _keep_to_own_peaks(self, frame: Frame, sightings: list[Sighting | None]) -> None:
+    def _homes_in_this_weather(self) -> Floats:
+        moves = np.log(self.centres / self.homes)
+        shared = float(np.median(moves)) if len(moves) > 2 else 0.0
+        return self.homes * (math.exp(shared) if abs(shared) < _WEATHER else 1.0)
+
+    def _keep_to_own_peaks(
+        self, frame: Frame, sightings: list[Sighting | None], homes: Floats
+    ) -> None:
         """Send a mode home that has gone over to a peak which stood beside it all along."""
         cycles = np.array([s.resonance.cycles if s else np.nan for s in sightings])
-        away = np.abs(np.log(cycles / self.seconds / self.homes))
+        away = np.abs(np.log(cycles / self.seconds / homes))
         alike = (self.shapes @ self.shapes.T) ** 2 > _LIKE_SHAPE
         for mode in np.flatnonzero(away > _NARROWEST / 2).tolist():
             centre, shape = cycles[mode] / self.seconds, self.shapes[mode]
             # Another mode's place is free only once that mode has been found elsewhere.
-            owners = np.abs(np.log(self.homes / centre)) < min(away[mode], _NARROWEST)
+            owners = np.abs(np.log(homes / centre)) < min(away[mode], _NARROWEST)
             places = np.where(np.isnan(cycles), self.centres * self.seconds, cycles)
             left = np.abs(np.log(places / cycles[mode])) > _NARROWEST
             owners[mode] = False
             if (owners & ~left & (alike[mode] | (away[mode] > _WIDEST))).any():
-                self.centres[mode], sightings[mode] = self.homes[mode], None
+                self.centres[mode], sightings[mode] = homes[mode], None
             if owners.any() or away[mode] < _NARROWEST:
                 continue
             earlier = [
@@ -175,13 +193,13 @@ class ModeFollower:
                 if s
             ]
             if sum(near) > len(earlier) / 4:
-                self.centres[mode], sightings[mode] = self.homes[mode], None
+                self.centres[mode], sightings[mode] = homes[mode], None
         at_home = away < _NARROWEST / 2
-        if 2 * at_home.sum() >= len(at_home):
+        if at_home.any() and 2 * at_home.sum() >= len(at_home):
             self._at_home.append((frame, at_home))
 
-    def _sight_here_or_home(self, frame: Frame, mode: int) -> Sighting | None:
-        centre, home = float(self.centres[mode]), float(self.homes[mode])
+    def _sight_here_or_home(self, frame: Frame, mode: int, homes: Floats) -> Sighting | None:
+        centre, home = float(self.centres[mode]), float(homes[mode])
         here = self.sight(frame, mode, centre, self.shapes[mode])
         if abs(math.log(centre / home)) < _NARROWEST / 2:
             return here

@@ -45,7 +45,8 @@ class Framer:
         self.length = scipy.fft.next_fast_len(wanted, real=True)
         self.seconds = self.length / rate
         self._bins = int(min(_PASSED * self.length, max(highest * self.seconds, 100), _MOST_BINS))
-        self._columns, self._has_input = motion + [known] * (known is not None), known is not None
+        self._columns = motion if known is None else [*motion, known]
+        self._has_input = known is not None
         self._rows = np.full((self.length, len(self._columns)), np.nan)
         self._temperatures = np.full(self.length, np.nan)
         self._count = 0
@@ -87,7 +88,8 @@ def transform(motion: Floats, excitation: Floats | None, bins: int) -> Frame:
         signals[missing, column] = np.interp(missing, there, signals[there, column])
     signals[:, ~heard] = 0
     heard &= np.ptp(signals, axis=0) > 0
-    spectrum = scipy.fft.rfft(signals - signals.mean(axis=0), axis=0)[:bins] / len(signals)
+    whole = scipy.fft.rfft(signals - signals.mean(axis=0), axis=0, norm="forward")
+    spectrum = np.asarray(whole[:bins], dtype=np.complex128)
     count = motion.shape[1]
     known = spectrum[:, count].copy() if heard[count:].any() else None
     return Frame(spectrum[:, :count].copy(), known, heard[:count])

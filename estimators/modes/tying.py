@@ -178,7 +178,7 @@ def tied_plant(model: ModalModel, modelled: Integers, frequencies: Floats, ratio
 
 
 def _unit(shapes: Floats) -> Floats:
-    return shapes / np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), 1e-300)
+    return np.asarray(shapes / np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), 1e-300))
 
 
 def _linearise(
