@@ -46,7 +46,7 @@ PERSISTENT, PERSISTENT_FRAMES = 0.25, 32
 # Random load gives up to this much of the least scatter possible. More comes from loads of another
 # kind, such as walkers, and stays for some frames.
 RANDOM_SCATTER, RUN_FRAMES = 2.0, 4
-# A mode that has grown louder or quieter than the others may have a machine in its band. Its peak is
+# A mode that has grown louder or quieter than the rest may have a machine in its band. Its peak is
 # then uncertain by this fraction of its frequency, times the share of its energy that is new.
 PULL = 0.1
 GAIN_DRIFT = 0.003  # of a sensor: 0.01 % for each kelvin, from the ADXL355's data sheet
