@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from enum import Enum
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,16 @@ class Request(Enum):
         return f"The damage alarms are cleared{', and a new baseline is being learnt' * watching}."
 
     def path(self, site: Site, emulated: bool = False) -> Path:
-        return site.state_dir / f"{site.site}.{self.value}{'.emulated' * emulated}.request"
+        return _kept_path(
+            site.state_dir, f"{site.site}.{self.value}{'.emulated' * emulated}.request"
+        )
+
+
+@lru_cache
+def _kept_path(folder: Path, name: str) -> Path:
+    # pathlib interns each name. One that is made and dropped every few seconds has Python copy its
+    # table of interned strings now and then, which leaves the process some 6 MB larger.
+    return folder / name
 
 
 class RequestFile(NamedTuple):
