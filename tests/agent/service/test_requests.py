@@ -46,7 +46,14 @@ def test_the_commands_acknowledge_and_then_clear_a_published_alarm(tmp_path):
     channels = [{"name": f"a{dof}", "dof": dof, "noise": 0.001} for dof in (1, 2, 3)]
     site = cheap_site(tmp_path, estimator=TRACKING, channels=channels)
     with Weakened(site) as gateway:
-        gateway.run(150)
+        sound, weak = periodic_sway(site), gateway._sway
+
+        def weaken(commit=gateway.after_commit):
+            gateway._sway = sound if gateway.clock.now < 250 else weak
+            commit()
+
+        gateway._sway, gateway.after_commit = sound, weaken
+        gateway.run(400)
         assert len(gateway.points("alarm,", "kind=damage", "subject=k2")) == 1
         assert np.isclose(float(gateway.latest("loss")), 0.8, atol=0.05)
         states = [(gateway.latest("latched"), gateway.latest("unacknowledged"))]
