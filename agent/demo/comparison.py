@@ -4,6 +4,8 @@ from collections import deque
 
 import numpy as np
 
+from agent.emulation.sampling import true_stress
+from agent.emulation.structure import build_structure
 from agent.pipeline.results import Results, Summary
 from agent.site.schema import Site
 from agent.web.view import Chart, Figure, Series, Trace
@@ -22,12 +24,7 @@ class Comparison:
         self._site = site
         self._outputs = outputs
         self._world = world
-        self._stress_of_displacement = np.array(
-            [
-                [hotspot.stress.get(name, 0.0) for hotspot in site.hotspots]
-                for name in outputs.names[outputs.displacement_columns]
-            ]
-        )
+        self._influences = build_structure(site).seen_at().influences
         self._counters = {spot.name: FatigueCounter(spot.curve.build()) for spot in site.hotspots}
         self._error_squares = np.zeros(len(outputs.names))
         self._truth_squares = np.zeros(len(outputs.names))
@@ -40,7 +37,7 @@ class Comparison:
         """
         times = (results.start + np.arange(len(results))) / self._site.sample_rate
         state = self._world.truth(origin + times)
-        stress = state.displacement @ self._stress_of_displacement
+        stress = np.column_stack([*true_stress(self._site, state, self._influences).values()])
         loads = [state.loads[name] for name in self._outputs.loads]
         tracked = [state.parameters[name] for name in self._outputs.parameters]
         truth = np.column_stack([state.displacement, state.velocity, *loads, stress, *tracked])

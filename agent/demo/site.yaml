@@ -1,4 +1,5 @@
 # The building of `structwatch demo`: five storeys, first mode 3.7 Hz.
+# This is an engineer's rough model of it. scenario.yaml has what it really is.
 site: Demo building
 sample_rate: 100
 structure:

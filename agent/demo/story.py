@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from agent.emulation.scenarios import scenario_settings
+from agent.emulation.structure import build_structure
 from agent.pipeline.results import Summary
 from agent.site.schema import Site
 from agent.web.view import Step
@@ -22,10 +23,20 @@ class Story:
         quake = next(load for load in scenario.loads if load.kind == "earthquake")
         (damage,) = scenario.damage
         sensed = f"{len(site.channels)} accelerometers for {site.structure.dofs} floors"
-        loss = f"storey {damage.parameter[1:]} loses {100 * damage.loss:.0f} % of its stiffness"
+        intact = build_structure(site, scenario.actual, scenario.structure)
+        damaged = intact.scaled({damage.parameter: 1 - damage.loss})
+        left = damaged.parameters()[damage.parameter] / intact.parameters()[damage.parameter]
+        loss = (
+            f"the columns of storey {damage.parameter[1:]} lose {100 * damage.loss:.0f} % of their "
+            f"stiffness, which is {100 * (1 - left):.0f} % of the storey's"
+        )
+        wind = (
+            "Gusts sway a moment frame, of which structwatch has only a rough shear model. "
+            f"{sensed} give all its motion."
+        )
         self._starts = [0.0, quake.start, damage.start]  # s of the world's time
         self.steps = [
-            Step("Wind", f"Gusts sway the building. {sensed} give all its motion.", False),
+            Step("Wind", wind, False),
             Step("Earthquake", f"The ground shakes at up to {quake.peak:g} m/s².", False),
             Step("Damage", f"In the emulator {loss}. The estimator is not told.", False),
             _AWAITED,

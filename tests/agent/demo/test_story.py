@@ -15,16 +15,18 @@ from agent.site.schema import load_site
 def test_one_alarm_follows_the_damage_and_names_its_storey(seed):
     site = load_site(SITE)
     noise = data_sheet_noise(site, wire(site))
-    values = sample(site, build_world(site, SCENARIO, seed), 60, noise=noise, seed=seed).values
+    sampled = sample(site, build_world(site, SCENARIO, seed), 60, noise=noise, seed=seed)
+    before, after = sampled.truth.parameters["k3"][[0, -1]]
     pipeline, story, told = Pipeline(site, noise), Story(site), []
-    for block in np.array_split(values, 60):
+    for block in np.array_split(sampled.values, 60):
         pipeline.process(block)
         told += story.advance(pipeline.summary(), origin=0.0)
     summary = pipeline.summary()
     assert [step.title for step in told] == ["Wind", "Earthquake", "Damage", "Alarm"]
+    assert f"{100 * (1 - after / before):.0f} % of the storey's" in told[2].text
     assert "s later structwatch names storey 3 with" in told[-1].text
     assert [alarm.kind for alarm in summary.alarms] == ["event", "damage"]
     assert list(summary.damage) == ["k3"]
-    assert summary.damage["k3"].loss_low < 0.3 < summary.damage["k3"].loss_high
+    assert summary.damage["k3"].loss_low < 1 - after / before < summary.damage["k3"].loss_high
     assert story.steps[-1].text.endswith(f" {100 * summary.damage['k3'].loss:.0f} %.")
     assert not summary.warnings
