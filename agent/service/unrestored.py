@@ -22,11 +22,14 @@ class Salvage(NamedTuple):
 def salvage(state: State, can_restore: Callable[[State], bool]) -> Salvage:
     """Try the parts of a pipeline's `state` one by one."""
     hotspots = sorted({key.partition("/")[0] for key in part("fatigue", state)})
+    learnt = "what the estimator had learnt"
+    if not part("monitor", state):  # the first release kept its baseline in the estimator
+        learnt = f"the baseline and {learnt}"
     # In this order: latched alarms can do without the baseline, and the later parts need `model`.
     parts = {
         "the latched damage alarms": ("damage",),
         "the baseline": ("monitor",),
-        "what the estimator had learnt": ("model", "estimator"),
+        learnt: ("model", "estimator"),
         "what was learnt of the sensors": ("sensors",),
         "the numbers of the measured modes": ("modes",),
         "the list of events": ("events",),
