@@ -152,9 +152,6 @@ def story(tmp_path_factory):
         tower.courier = SimpleNamespace(stepped_at=tower.clock.now, problem="a poor link")
         tower.after_commit = deliver
         tower.run(25)
-        # A detectable loss, whether or not the monitor has had the time to state one.
-        spare = {"latched": 0, "unacknowledged": 0, "detectable": 0.05}
-        write_lines(influx, [point("damage", "tower", 10, spare, parameter="spare")])
         downsample(influx, "1d")
         yield SimpleNamespace(influx=influx, late=late, back=firing(influx))
 
