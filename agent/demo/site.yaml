@@ -1,11 +1,11 @@
-# The building of `structwatch demo`: five storeys, first mode 3.7 Hz.
+# The building of `structwatch demo`: five storeys, first mode 4.8 Hz.
 # This is an engineer's rough model of it. scenario.yaml has what it really is.
 site: Demo building
 sample_rate: 100
 structure:
   kind: shear
   masses: [20000, 20000, 20000, 20000, 16000]
-  stiffnesses: [1.35e8, 1.3e8, 1.2e8, 1.0e8, 8.5e7]
+  stiffnesses: [2.3e8, 2.2e8, 2.05e8, 1.7e8, 1.45e8]
   damping: {ratio: 0.02}
 loads:
   - {name: wind, dof: 5}
@@ -18,7 +18,7 @@ channels:
   - {name: a1, dof: 1, sensor: low, axis: x}
   - {name: a3, dof: 3, sensor: middle, axis: x}
   - {name: a5, dof: 5, sensor: roof, axis: x}
-hotspots:
-  - {name: column base, stress: {u1: 20000}, curve: {detail_category: 71}}
-  - {name: storey 4, stress: {u4: 20000, u3: -20000}, curve: {detail_category: 71}}
+hotspots:  # MPa for a metre of drift: 20000 from bending, times 2.5 for the weld toe
+  - {name: column base, stress: {u1: 50000}, curve: {detail_category: 71}}
+  - {name: storey 4, stress: {u4: 50000, u3: -50000}, curve: {detail_category: 71}}
 estimator: {kind: auto, track: [stiffness]}
