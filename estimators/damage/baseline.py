@@ -1,5 +1,6 @@
 """The structure's measured past: modes and conditions, stretch by stretch, in bounded memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Self
@@ -77,7 +78,7 @@ def _between(first: Floats, second: Floats, share: Floats | float) -> Floats:
     return first + share * (second - first)
 
 
-def mean_of(stretches: list[Stretch]) -> Stretch:
+def mean_of(stretches: Sequence[Stretch]) -> Stretch:
     mean = stretches[0]
     for stretch in stretches[1:]:
         mean = mean.joined(stretch)

@@ -124,14 +124,11 @@ class Causes:
         return log_mean(family.ratios(np.zeros((len(sizes), len(self._features))), sizes))
 
     def disturbed(self, louder: Flags) -> Floats:
-        """One mode's peak is pulled by a load: far only if that mode is `louder` or quieter."""
-        ratios = []
-        for mode in range(self._features.modes):
-            alone, pulls = self._features.mode == mode, _PULLS if louder[mode] else _PULLS[:1]
-            ratios.append(self._pulled(alone, pulls))
-            # A peak that the model lacks may be that load's own, and go with it.
-            if self._features.common @ self._patterns.paired > 1:
-                ratios.append(self._pulled(alone | ~self._patterns.paired, pulls))
+        """One mode's peak is pulled by a load: far only if that mode is `louder`."""
+        features, ratios = self._features, []
+        for mode in range(features.modes):
+            pulls = _PULLS if louder[mode] else _PULLS[:1]
+            ratios.append(self._pulled(features.mode == mode, pulls))
         return log_mean(np.array(ratios))
 
     @cached_property

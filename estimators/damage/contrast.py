@@ -21,7 +21,6 @@ from estimators.damage.conditions import covariances
 from estimators.damage.features import Features
 
 _LEVEL, _UNSEEN = 1.0, 1e3  # variances that stand for not knowing
-_ENERGY_STD = 0.6  # of the logarithm of a mode's energy in one frame, under random load
 _PER_STIFFNESS = 2.0  # a stiffness changes twice as much as its frequency
 
 
@@ -52,8 +51,6 @@ class Contrasts:
         self.features = features
         self.times = np.array([(stretch.start + stretch.stop) / 2 for stretch in stretches])
         self.values = features.of(stretches)[None]  # (sets, stretches, features)
-        self._log_energies = np.array([stretch.log_energies for stretch in stretches]).T
-        self._counts = np.array([stretch.counts[0] for stretch in stretches]).T
         epochs = np.array([s.epoch - (s.epoch == without_epoch) for s in stretches])
         self._levels = _LEVEL * (epochs[:, None] == epochs)
 
@@ -91,9 +88,6 @@ class Contrasts:
         rows, columns = weights[:, None], weights[:, :, None]
         covariance += self._scatter * (rows @ self._noise @ columns).ravel()[group]
         covariance += np.diag((rows @ (self._drift + self._levels) @ columns).ravel()[group])
-        covariance += np.diag(
-            (self._pulls(weights)[self.features.mode] * self.features.scales) ** 2
-        )
         return Contrast(np.einsum("fs,ksf->kf", weights[group], self.values), covariance)
 
     def of(self, profile: Floats) -> Contrast:
@@ -107,19 +101,6 @@ class Contrasts:
     def step(self, first: int) -> Floats:
         """Return the profile of a change that is there from the stretch `first` on."""
         return (np.arange(len(self.times)) >= first).astype(np.float64)
-
-    def _pulls(self, weights: Floats) -> Floats:
-        """Return how far a load may have moved each mode's peak, by its change of energy."""
-        weights = weights[: self.features.modes] * (self._counts > 0)
-        changes = (weights * self._log_energies).sum(axis=1)
-        stds = _ENERGY_STD * np.sqrt((weights**2 / np.maximum(self._counts, 1)).sum(axis=1))
-        known = np.flatnonzero(np.abs(weights.sum(axis=1)) < 0.1)  # seen both before and after
-        if not len(known):
-            return np.zeros(len(changes))
-        # A machine has several orders, so the modes that have changed least set the level.
-        level = known[np.argsort(np.abs(changes[known]))[len(known) // 4]]
-        excess = np.abs(changes - changes[level]) - 2 * np.hypot(stds, stds[level] / 2)
-        return np.asarray(-thresholds.PULL * np.expm1(-np.maximum(excess, 0)))
 
     def _describe_noise(self, baseline: Baseline, stretches: Sequence[Stretch]) -> None:
         features = self.features

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats
+from estimators.arrays import Floats
 from estimators.damage import thresholds
-from estimators.damage.baseline import mean_of
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
 from estimators.damage.contrast import Contrast, Contrasts
+from estimators.damage.disturbance import disturbance_between, undisturbed
 from estimators.damage.patterns import Patterns
 
 _RAMPS = 12 * 2 ** np.arange(14)  # frames over which a gradual change may come in
+_COINCIDING = math.log(0.01)  # the chance that another benign change comes with a machine's
 _MOST_RIVALS = 4  # profiles of one kind that are weighed in full
 _STATE_FRAMES = 16  # that make a state worth returning to
 _TRIED = np.geomspace(0.03, 2.4, 20)  # drops
@@ -45,6 +46,7 @@ class Detector:
         """A `frame` lasts so many seconds. A change may begin at the stretch `first` or later."""
         self._contrasts, self._patterns, self._frame = contrasts, patterns, frame
         self._first = max(first, 1)
+        self._disturbance = undisturbed(contrasts.features.modes)  # of the change being weighed
         frames = [stretch.frames for stretch in contrasts.stretches]
         self._ages = np.cumsum(frames[::-1])[::-1]  # frames from each stretch on
 
@@ -60,24 +62,57 @@ class Detector:
         # No likelihood ratio can be larger than the best fit's.
         if scores.max() / 2 < self._needed(thresholds.FALSE_SUSPICIONS) + thresholds.CLEARED_BELOW:
             return None
-        weighed = [self.at(onset) for onset in set(onsets[scores.argmax(axis=0)].tolist())]
+        # An older change that is held up must not hide a new one.
+        is_new = self._ages[onsets] <= 2 * thresholds.LOCATING_FRAMES
+        best = [*scores.argmax(axis=0), (scores.max(axis=1) * is_new).argmax()]
+        weighed = [self.at(onset) for onset in sorted(set(onsets[best].tolist()))]
         return max(weighed, key=lambda each: (each.confirmation > 0, each.suspicion))
 
     def at(self, onset: int) -> Weighed:
         """Weigh a change that begins with the stretch `onset`."""
+        stretches = self._contrasts.stretches
+        earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
+        self._disturbance = disturbance_between(earlier or stretches[:onset], stretches[onset:])
         contrast = self._contrasts.of(self._contrasts.step(onset))
         causes = self._causes(contrast)
-        damage, withdrawing, holding = self._weigh(onset, causes, self._louder(onset))
+        damage, withdrawing, holding = self._weigh(onset, causes)
         rivals = withdrawing | holding
+        confirmation = float(_odds(damage, rivals, thresholds.FALSE_CONFIRMATIONS)[0])
+        rival = max(rivals, key=lambda name: rivals[name][0])
+        shift = self._contrasts.shift(self._disturbance.widened(contrast, self._contrasts.features))
+        location = causes.locate()
+        # No machine imitates one member's pattern in all modes.
+        is_member = location.fits and location.chances.max() > thresholds.LIKE_A_MEMBER
+        if confirmation > 0 and holding and not is_member:
+            left = self._without_worst(onset, contrast)
+            confirmation, rival = (left, "disturbed") if left < 0 else (confirmation, rival)
         return Weighed(
-            self._contrasts.stretches[onset].start,
+            stretches[onset].start,
             int(self._ages[onset]),
             float(_odds(damage, withdrawing, thresholds.FALSE_SUSPICIONS)[0]),
-            float(_odds(damage, rivals, thresholds.FALSE_CONFIRMATIONS)[0]),
-            max(rivals, key=lambda name: rivals[name][0]),
-            self._contrasts.shift(contrast),
-            causes.locate(),
+            confirmation,
+            rival,
+            shift,
+            location,
         )
+
+    def _without_worst(self, onset: int, contrast: Contrast) -> float:
+        """Return the odds that the modes which differ least give, if a machine explains the rest."""
+        features = self._contrasts.features
+        trimmed = self._disturbance.trimmed(contrast, features, self._patterns.paired)
+        if trimmed is None:
+            return math.inf
+        self._disturbance = trimmed
+        step = self._causes(contrast)
+        gradual = [ramp.gradual for ramp in self._likeliest(self._ramps(onset))]
+        rivals = [
+            0 * step.damage,
+            step.shapes_alone + _COINCIDING,
+            _mean(gradual, step) + _COINCIDING,
+        ]
+        rate = math.log(thresholds.DISTURBED_RATE)
+        named = {str(index): rival + rate for index, rival in enumerate(rivals)}
+        return float(_odds(step.damage, named, thresholds.FALSE_CONFIRMATIONS)[0])
 
     def detectable(self, margin: float) -> Floats:
         """Return each member's least loss that would be confirmed within a few frames.
@@ -92,12 +127,11 @@ class Detector:
         onset = max(int(np.flatnonzero(self._ages >= horizon)[-1]), self._first)
         measured, step = contrasts.values, contrasts.step(onset)
         losses = self._patterns.of_drops(_TRIED).reshape(-1, 1, measured.shape[2])
+        self._disturbance = undisturbed(contrasts.features.modes)
         contrasts.values = losses * step[:, None]
         try:
             causes = self._causes(contrasts.of(step))
-            damage, withdrawing, holding = self._weigh(
-                onset, causes, np.zeros(contrasts.features.modes, np.bool_)
-            )
+            damage, withdrawing, holding = self._weigh(onset, causes)
         finally:
             contrasts.values = measured
         odds = _odds(damage, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
@@ -105,7 +139,7 @@ class Detector:
         least = np.r_[_TRIED, np.inf][np.where(missed, np.arange(len(_TRIED)) + 1, 0).max(axis=1)]
         return np.asarray(-np.expm1(-_MARGIN * margin * least))
 
-    def _weigh(self, onset: int, step: Causes, louder: Flags) -> tuple[Floats, _Rivals, _Rivals]:
+    def _weigh(self, onset: int, step: Causes) -> tuple[Floats, _Rivals, _Rivals]:
         """Return damage, the rivals that withdraw a suspicion, and those that only hold it up."""
         passed = [cause.damage for cause in self._likeliest(self._pulses(onset))]
         withdrawing = {
@@ -126,16 +160,10 @@ class Detector:
                 "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
                 "gradual": _mean([ramp.gradual for ramp in ramps], step)
                 + math.log(thresholds.GRADUAL_RATE),
-                "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
+                "disturbed": step.disturbed(self._disturbance.louder)
+                + math.log(thresholds.DISTURBED_RATE),
             },
         )
-
-    def _louder(self, onset: int) -> Flags:
-        """Return the modes whose energy has changed since `onset`, beside the others'."""
-        stretches = self._contrasts.stretches
-        change = mean_of(stretches[onset:]).log_energies - mean_of(stretches[:onset]).log_energies
-        shared = np.median(change) if len(change) > 2 else 0.0
-        return np.asarray(np.abs(change - shared) > math.log(thresholds.LOUDER))
 
     def _pulses(self, onset: int) -> Floats:
         """Return the profiles of a change that has been gone for a third of its age or more."""
@@ -192,7 +220,8 @@ class Detector:
         return -math.log(false_rate * self._frame)
 
     def _causes(self, contrast: Contrast) -> Causes:
-        return Causes(contrast, self._contrasts.features, self._patterns)
+        features = self._contrasts.features
+        return Causes(self._disturbance.widened(contrast, features), features, self._patterns)
 
 
 def _square(values: Floats, covariance: Floats) -> float:

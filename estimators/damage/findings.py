@@ -34,6 +34,7 @@ class Suspicion:
     shift: float | None  # of the frequencies' logarithms, if they show it
     held_by: str = ""  # the rival that keeps it from being confirmed
     sources: tuple[str, ...] = ()  # that still hold it
+    shown: float = 0.0  # when the modes last showed it
 
 
 @dataclass(frozen=True)
@@ -95,13 +96,15 @@ class Findings:
     def suspect(self, source: Source, suspicion: Suspicion) -> None:
         """Raise `suspicion`, or let `source` join the one that is pending."""
         if (pending := self.suspicion) is None:
-            self.suspicion = replace(suspicion, sources=(source,))
+            self.suspicion = replace(suspicion, sources=(source,), shown=suspicion.raised)
             self._news.append(Finding(Kind.SUSPECT, suspicion.raised, self.suspicion))
             return
-        self.suspicion = replace(pending, sources=tuple({*pending.sources, source}))
+        self.suspicion = replace(pending, sources=tuple(sorted({*pending.sources, source})))
         if source is Source.MODES:
             onset, shift, held_by = suspicion.onset, suspicion.shift, suspicion.held_by
-            self.suspicion = replace(self.suspicion, onset=onset, shift=shift, held_by=held_by)
+            self.suspicion = replace(
+                self.suspicion, onset=onset, shift=shift, held_by=held_by, shown=suspicion.raised
+            )
 
     def withdraw(self, source: Source, now: float, why: str) -> None:
         """Clear the suspicion, unless another source still holds it."""

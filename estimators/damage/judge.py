@@ -11,6 +11,7 @@ from estimators.damage.causes import Causes, Location
 from estimators.damage.conditions import RECOVERY
 from estimators.damage.contrast import Contrasts
 from estimators.damage.detection import Detector, Weighed
+from estimators.damage.disturbance import disturbance_between
 from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
 from estimators.damage.interpretation import Interpretation
 from estimators.damage.observer import Observer
@@ -109,7 +110,9 @@ class Judge:
         pending = self._findings.suspicion
         holds = pending is not None and Source.MODES in pending.sources
         if weighed is None or weighed.suspicion < (thresholds.CLEARED_BELOW if holds else 0):
-            self._findings.withdraw(Source.MODES, now, "passed")
+            since = [s for s in self._baseline.recent if pending and s.stop > pending.shown]
+            if sum(stretch.frames for stretch in since) >= thresholds.LASTING_FRAMES:
+                self._findings.withdraw(Source.MODES, now, "passed")
             return
         chances = weighed.location.chances
         likely = self._names[int(chances.argmax())] if chances.max(initial=0) > _LIKELY else None
@@ -129,6 +132,10 @@ class Judge:
         contrasts = Contrasts(self._baseline, features, patterns.sensitivities, True, epoch)
         after = 1.0 * np.array([stretch.epoch >= epoch for stretch in contrasts.stretches])
         contrast = contrasts.of(after)
+        sides = ([s for s in contrasts.stretches if s.epoch == e] for e in (epoch - 1, epoch))
+        earlier, later = sides
+        if earlier and later:
+            contrast = disturbance_between(earlier, later).widened(contrast, features)
         return Causes(contrast, features, patterns).locate(), contrasts.shift(contrast)
 
     def _named(self, location: Location) -> int | None:

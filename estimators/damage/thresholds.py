@@ -15,12 +15,13 @@ FALSE_CONFIRMATIONS = 1 / (10 * YEAR)
 FALSE_SUSPICIONS = 1 / (30 * DAY)
 CLEARED_BELOW = -math.log(100)  # a suspicion is withdrawn when its odds have fallen a hundredfold
 SURE_OF_MEMBER = 0.99  # the chance from which a member is named
+LIKE_A_MEMBER = 0.9  # below this chance, a change must also show without its worst third of modes
 SIGNIFICANT = 1e-3  # the p-value below which a member's pattern is said to leave a residual
 
 # A frame lasts this many periods of the model's first mode: the fewest in which a band of a
 # quarter of the frequency on each side still has a dozen bins.
 FRAME_PERIODS = 24
-LASTING_FRAMES = 4  # that must show a change before it is confirmed, as outliers come in runs
+LASTING_FRAMES = 4  # that confirm a change, or clear a suspicion, as outliers come in runs
 LOCATING_FRAMES = 9  # for which `change` waits while a member may yet be named
 BREAK_TIME = 3 * HOUR  # taken for the length of a restart, which is not known
 LEARNT_FRAMES = 32  # in a baseline: its own error is then half that of eight frames after a change

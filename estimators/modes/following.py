@@ -19,6 +19,7 @@ _FEWEST_BINS, _WANTED_BINS = 4, 6  # on each side
 _NEIGHBOURLY, _LOADING = 0.1, 0.05
 _FOLLOWING = 0.25  # the share of a frame in the running frequency and shape
 _WEATHER = 0.15  # the most by which all frequencies' logarithms move together while healthy
+_A_PEAK = 2.5  # times the power beside it
 _KEPT = 6  # frames from before the modes moved
 _FARTHEST = (0.3, 1.6)  # factors on a frequency between two frames
 
@@ -180,8 +181,10 @@ class ModeFollower:
             places = np.where(np.isnan(cycles), self.centres * self.seconds, cycles)
             left = np.abs(np.log(places / cycles[mode])) > _NARROWEST
             owners[mode] = False
-            if (owners & ~left & (alike[mode] | (away[mode] > _WIDEST))).any():
+            is_taken = (owners & ~left & (alike[mode] | (away[mode] > _WIDEST))).any()
+            if is_taken or self._still_peaks(frame, mode, homes[mode] * self.seconds, cycles[mode]):
                 self.centres[mode], sightings[mode] = homes[mode], None
+                continue
             if owners.any() or away[mode] < _NARROWEST:
                 continue
             earlier = [
@@ -197,6 +200,19 @@ class ModeFollower:
         at_home = away < _NARROWEST / 2
         if at_home.any() and 2 * at_home.sum() >= len(at_home):
             self._at_home.append((frame, at_home))
+
+    def _still_peaks(self, frame: Frame, mode: int, home: float, found: float) -> bool:
+        """Whether the mode's old peak stands beside the one `found`. Both are in cycles."""
+        reach = max(round(self.dampings[mode] * home), 1)
+        if abs(found - home) < 4 * reach or home + reach >= len(frame.motion):
+            return False
+        power = np.abs(frame.motion @ self.shapes[mode]) ** 2
+        old, between, new = (
+            power[round(place) - reach : round(place) + reach + 1].mean()
+            for place in (home, (home + found) / 2, found)
+        )
+        others = np.abs(np.delete(self.centres, mode) * self.seconds - home) < 3 * reach
+        return bool(old > _A_PEAK * between and old > new / _A_PEAK**3 and not others.any())
 
     def _sight_here_or_home(self, frame: Frame, mode: int, homes: Floats) -> Sighting | None:
         centre, home = float(self.centres[mode]), float(homes[mode])
