@@ -31,18 +31,25 @@ def fit_facts(measured: Measured, plant: Plant, fit: Fit) -> dict[str, Any]:
             "number": other + 1,
             "before": float(plant.structure.frequencies[other]),
             "fitted": fitted,
-            "mac": fit.likeness[index],
+            "mac": fit.macs[index],
         }
-        if abs(fitted / mode["frequency"] - 1) > _POOR_FIT:
-            facts["warnings"].append(
-                f"No stiffnesses give the mode at {mode['frequency']:.3g} Hz with the others. "
-                "Check the masses and the kind of structure, or leave it out with --below."
-            )
-        if fit.likeness[index] < _POOR_SHAPE:
-            facts["warnings"].append(
-                f"The mode at {mode['frequency']:.3g} Hz is not shaped like the model's, so do not "
-                "trust this fit. Check each channel's `dof` and `scale`: two may be swapped."
-            )
+    poor = [
+        i
+        for i, j in fit.pairs.items()
+        if abs(fit.frequencies[j] / measured.modes[i].frequency - 1) > _POOR_FIT
+    ]
+    if poor:
+        listed = ", ".join(f"{measured.modes[index].frequency:.3g}" for index in poor)
+        facts["warnings"].append(
+            f"No stiffnesses give the modes at {listed} Hz with the others, so the structure is "
+            "not of this kind, or the masses are off. The fit rests on the lowest modes."
+        )
+    facts["warnings"] += [
+        f"The mode at {measured.modes[index].frequency:.3g} Hz is not shaped like the model's. "
+        "Check each channel's `dof` and `scale`: two may be swapped."
+        for index, mac in fit.macs.items()
+        if mac < _POOR_SHAPE
+    ]
     rows = zip(plant.parameters, fit.factors.tolist(), fit.stds.tolist(), strict=True)
     facts["parameters"] = {
         p.name: {"value": p.value * factor, "std": p.value * factor * std, "factor": factor}

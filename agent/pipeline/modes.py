@@ -8,7 +8,7 @@ import numpy as np
 from agent.pipeline.results import Mode
 from estimators.arrays import Floats
 from estimators.models.plant import Plant, motion_channels
-from estimators.modes.fitting import model_modes, pair
+from estimators.modes.fitting import pair
 from estimators.modes.history import History, Octave
 from estimators.modes.identify import identify
 from estimators.state import State
@@ -60,9 +60,7 @@ class ModeTracker:
     def _identify(self, octaves: list[Octave]) -> None:
         """Lists are replaced and never changed, so that another thread may read them."""
         found = identify(octaves)
-        pairs = (
-            pair(found.modes, *model_modes(self._plant, self._channels))[0] if found.modes else {}
-        )
+        pairs = pair(self._plant, self._channels, found.modes) if found.modes else {}
         names = [self._plant.channels[channel].name for channel in self._channels]
         measured: list[Mode] = []
         for index, mode in enumerate(found.modes):

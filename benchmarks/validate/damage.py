@@ -65,16 +65,19 @@ def _intervals():
 def _earthquake(sensors):
     true = reference_site("sixteen-mass")
     site = with_channels(true, range(16 // sensors, 17, 16 // sensors))
-    delays = []
+    delays, named = [], 0
     for number in range(1, 17):
         seed, spring = 400 + sensors + number, f"k{number}"
         world = case_world(true, seed, ["el-centro"], damage=[loss(spring, 0.75, start=3)])
-        raised = monitor(site, world, 40.96, seed).raised
-        named = [alarm.details["parameter"] for alarm in raised] == [spring]
-        delays.append(raised[0].time - 3 if named else np.inf)
+        run = monitor(site, world, 40.96, seed)
+        named += [alarm.details["parameter"] for alarm in run.raised] == [spring]
+        signs = [a.time for a in run.summary.alarms if a.kind in ("suspect", "damage")]
+        delays.append(min(signs, default=np.inf) - 3)
     name = f"C, {sensors} sensors, each spring in turn:"
-    yield Figure(f"{name} named, and no other", np.isfinite(delays).sum(), "of 16", at_least=16)
-    yield Figure(f"{name} within 5 s", np.sum(np.array(delays) <= 5), "of 16", at_least=16)
+    yield Figure(f"{name} confirmed, and no other", named, "of 16", at_least=16)
+    yield Figure(
+        f"{name} suspected within 5 s", np.sum(np.array(delays) <= 5), "of 16", at_least=16
+    )
     yield Figure(f"{name} longest delay", max(delays), "s")
     worlds = {seed: case_world(true, seed, ["el-centro"], damage=[]) for seed in range(450, 457)}
     false = sum(len(monitor(site, world, 40.96, seed).raised) for seed, world in worlds.items())

@@ -97,7 +97,7 @@ class Detector:
         )
 
     def _without_worst(self, onset: int, contrast: Contrast) -> float:
-        """Return the odds that the modes which differ least give, if a machine explains the rest."""
+        """Return the odds from the modes that differ least, if a machine explains the rest."""
         features = self._contrasts.features
         trimmed = self._disturbance.trimmed(contrast, features, self._patterns.paired)
         if trimmed is None:

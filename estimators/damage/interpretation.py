@@ -1,6 +1,7 @@
 """What the model makes of the baseline: its stiffnesses then and now, and the members' patterns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -138,7 +139,8 @@ class Interpretation:
         """Return the plant with the measured frequencies and dampings, and the model's shapes."""
         ours, dampings = self.tie.measured, self._measured.dampings
         model = self._model(present.logs)
-        return tied_plant(model, self.tie.modelled, present.frequencies[ours], dampings[ours])
+        plant = tied_plant(model, self.tie.modelled, present.frequencies[ours], dampings[ours])
+        return replace(plant, has_wrong_shapes=self.is_loose)
 
     def comparisons(self, present: Present) -> list[Comparison]:
         tie, measured, designed = self.tie, self._measured, self._plant.structure.frequencies

@@ -47,6 +47,7 @@ class Component:
     colour: Colour
     hold: Hold
     tone: float | None = None  # rad a sample, for a machine
+    is_slowest: bool = False  # of its source's colours that accelerometers can see
 
 
 class LoadModel:
@@ -139,7 +140,7 @@ class LoadModel:
         slow = self.first_mode / 16
         gusts = min(slow, 2 * math.pi * _GUST_CORNER / self.plant.sample_rate)
         components = [
-            Component(name, named, directions, colour, hold)
+            Component(name, named, directions, colour, hold, is_slowest=colour not in colours)
             for name, named, directions in sources
             for colour in (*colours, Colour((math.exp(-(gusts if named else slow)),)))
             for hold in Hold

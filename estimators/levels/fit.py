@@ -57,6 +57,10 @@ class LevelFitter:
             0 if c.named else _PRICE_OF_UNNAMED * (10 if c.colour.static else 1)
             for c in model.components
         ]
+        if model.plant.has_wrong_shapes and not model.sees_static.any():
+            # A slow load at every mass can pass for any misfit of the shapes, and turns into drift.
+            slow = [i for i, c in enumerate(model.components) if c.is_slowest and not c.named]
+            self._price[slow] = _PRICE_OF_LOAD_NOISE
         self._price[model.noise_levels] = _PRICE_OF_LOAD_NOISE * self._reads_load
         self._has_states = np.zeros(model.level_count, dtype=np.bool_)
         self._has_states[model.load_levels] = [bool(c.colour.feedback) for c in model.components]

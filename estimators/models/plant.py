@@ -73,6 +73,7 @@ class Plant:
     hysteresis: BoucWen | None = None
     reported: Reported | None = None  # by default the structure's own dofs
     notes: tuple[str, ...] = ()  # what the user should know of this model's limits
+    has_wrong_shapes: bool = False  # whether measured modes are known to differ from its own
 
     @property
     def reported_shapes(self) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 
 from estimators.arrays import Floats, Integers
@@ -22,6 +23,7 @@ _NEAR = 0.08  # how far a paired mode may then lie off, as a standard deviation
 _LEAST_MERIT, _LEAST_MAC = 0.05, 0.6
 # The error of the model's form in the second frequency. It grows with the number of the mode.
 _FORM_ERRORS = (0.001, 0.003, 0.01, 0.03, 0.1)
+_ONE_SIDED = 3.0  # times that, shared by all frequencies
 _GAIN_ERROR = 0.01
 _COMMON_STD = 1.5  # of the stiffnesses' logarithms, before any measurement
 _DAMPING_STDS = (0.3, 0.5)  # of a measured ratio's logarithm, and of a parameter's
@@ -96,15 +98,18 @@ def pair_modes(model: ModalModel, measured: Measured) -> tuple[Integers, Integer
     alike = near & ((measured.shapes @ measured.shapes.T) ** 2 > _LEAST_MAC)
     strongest = np.where(alike, measured.log_energies, -np.inf).max(axis=1)
     worth *= np.exp((measured.log_energies - strongest) / 2)[:, None]
+    factors = [*_FACTORS, np.log(measured.frequencies.min()) - logs[0]]
     best, pairs = -np.inf, (np.empty(0, np.int64), np.empty(0, np.int64))
     for spread in _SPREADS:
         offsets = (
             np.log(measured.frequencies)[:, None] - logs - spread * np.linspace(0, 1, len(logs))
         )
-        for factor in _FACTORS:
+        for factor in factors:
             merits = worth / (1 + ((offsets - factor) / _NEAR) ** 2 / 2) ** 2
             rows, columns = scipy.optimize.linear_sum_assignment(merits, maximize=True)
-            total = merits[rows, columns].sum() - abs(factor) / 2 - abs(spread) / 2
+            total = (
+                merits[rows, columns].sum() - min(abs(factor), _FACTORS[-1]) / 2 - abs(spread) / 2
+            )
             if total > best:
                 good = merits[rows, columns] > _LEAST_MERIT
                 best, pairs = total, (rows[good].astype(np.int64), columns[good].astype(np.int64))
@@ -122,13 +127,16 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
     stiff = np.flatnonzero([p.role is Role.STIFFNESS for p in plant.parameters])
     prior = _COMMON_STD**2 + spread**2 * np.eye(len(stiff))
     logs, stds = np.zeros(len(plant.parameters)), np.full(len(plant.parameters), spread)
-    model, form_error = ModalModel(plant, channels), _FORM_ERRORS[-1]
+    if len(ours):
+        ratios = paired.frequencies / plant.structure.frequencies[theirs]
+        logs[stiff] = 2 * np.log(ratios[theirs.argmin()])
+    model, form_error = ModalModel(scaled(plant, logs), channels), _FORM_ERRORS[-1]
     for step in range(_MOST_STEPS if len(ours) else 0):
         misfit, slopes, noise, form = _linearise(model, paired, theirs)
         target = misfit + slopes @ logs[stiff]
         # Far from the answer, a straight line's error would be taken for evidence.
         fits = [
-            (*_regress(target, slopes, noise + (error * form) ** 2, prior), error)
+            (*_regress_loosely(target, slopes, noise, error * form, len(ours), prior), error)
             for error in _FORM_ERRORS[max(len(_FORM_ERRORS) - 1 - step, 0) :]
         ]
         _, mean, covariance, form_error = min(fits, key=lambda fit: fit[0] + np.log(fit[3]))
@@ -217,6 +225,20 @@ def _regress(
     squares = target @ (target / variances) - (weighted @ target) @ mean
     cost = (squares + np.log(variances).sum() - np.linalg.slogdet(covariance)[1]) / 2
     return float(cost), mean, np.asarray(covariance, dtype=np.float64)
+
+
+def _regress_loosely(
+    target: Floats, slopes: Floats, noise: Floats, form: Floats, frequencies: int, prior: Floats
+) -> tuple[float, Floats, Floats]:
+    """The first rows are so many `frequencies`, whose errors of `form` are mostly to one side."""
+    spreading = _ONE_SIDED * form * (np.arange(len(form)) < frequencies)
+    widened = (
+        np.column_stack([slopes, spreading]),
+        noise + form**2,
+        scipy.linalg.block_diag(prior, 1),
+    )
+    cost, mean, covariance = _regress(target, *widened)
+    return cost, mean[:-1], covariance[:-1, :-1]
 
 
 def _fit_dampers(

@@ -1,0 +1,87 @@
+"""Random buildings that differ from their `shear` site files, with tracking on.
+
+They are those of tests/support/mismatched.py, on seeds that the monitor was not developed on.
+"""
+
+import numpy as np
+
+from agent.api import Pipeline, sample
+from benchmarks.figures import Figure
+from tests.support.accuracy import error
+from tests.support.cases import changed
+from tests.support.mismatched import RATE, random_case, random_structure
+from tests.support.monitoring import monitor
+
+RUNS, BEFORE, AFTER = 10, 960, 240
+FRAME = {"effects": ("frame", "masses", "level"), "storeys": 6}
+
+
+def _loss(member, loss, start):
+    return [{"parameter": member, "loss": loss, "start": start}]
+
+
+def _confirmed(run):
+    return [alarm for alarm in run.summary.alarms if alarm.kind in ("damage", "change")]
+
+
+def _columns():
+    found = named = wrong = 0
+    for seed in range(1100, 1100 + RUNS):
+        storey = f"k{seed % 6 + 1}"
+        case = random_structure(seed, damage=_loss(storey, 0.2, BEFORE), **FRAME)
+        run = monitor(*case, BEFORE + AFTER, seed)
+        wrong += any(member != storey for member in run.summary.damage)
+        named += list(run.summary.damage) == [storey]
+        found += any(alarm.time > BEFORE for alarm in _confirmed(run))
+    name = "A frame's columns lose 20 % in one storey:"
+    yield Figure(f"{name} confirmed within {AFTER} s", found, f"of {RUNS}", at_least=9)
+    yield Figure(f"{name} that storey named", named, f"of {RUNS}")
+    yield Figure(f"{name} another named", wrong, f"of {RUNS}", at_most=0)
+
+
+def _earthquake():
+    alone = 0
+    for seed in range(1200, 1200 + RUNS):
+        member, how = f"k{seed % 6 + 1}", {"effects": ("quake", "masses"), "storeys": 6}
+        start = next(x.start for x in random_case(seed, **how)[1].loads if x.kind == "earthquake")
+        case = random_structure(seed, damage=_loss(member, 0.15, start + 8), **how)
+        run = monitor(*case, start + 840, seed)
+        confirmed = [alarm.details.get("parameter") for alarm in _confirmed(run)]
+        alone += confirmed == [member] and run.summary.suspicion is None
+    what = "A loss of 15 % in an earthquake that softens all storeys: it alone stands after 14 min"
+    yield Figure(what, alone, f"of {RUNS}", at_least=9)
+
+
+def _detectable():
+    found, stated = 0, []
+    for seed in range(1300, 1300 + RUNS):
+        member, how = f"k{seed % 6 + 1}", FRAME if seed % 2 else FRAME | {"effects": ("masses",)}
+        healthy = monitor(*random_structure(seed, **how), BEFORE, seed)
+        stated.append(min(healthy.summary.detectable[member], 0.95))
+        case = random_structure(seed, damage=_loss(member, stated[-1], BEFORE), **how)
+        found += bool(_confirmed(monitor(*case, BEFORE + AFTER, seed)))
+    what = f"A loss of the stated `detectable` size: confirmed within {AFTER} s"
+    yield Figure(what, found, f"of {RUNS}", at_least=8)
+    yield Figure("The same: that size, median", 100 * np.median(stated), "%")
+
+
+def _stress():
+    errors = {"on": [], "off": []}
+    for seed in range(1400, 1405):
+        site, world = random_structure(seed, **FRAME)
+        sampled = sample(site, world, 600, seed=seed)
+        for name, each in (("on", site), ("off", changed(site, estimator={"kind": "auto"}))):
+            pipeline = Pipeline(each)
+            rows = np.vstack([pipeline.process(sampled.values).mean, pipeline.finish().mean])
+            stress = rows[:, [pipeline.outputs.names.index("stress_base")]]
+            errors[name].append(error(stress, sampled.stress["base"][:, None], RATE))
+    for name, values in errors.items():
+        what = f"A frame's stress at the base, tracking {name}: error, median of 5"
+        yield Figure(what, np.median(values))
+
+
+def measure():
+    yield from _columns()
+    yield from _earthquake()
+    yield from _detectable()
+    yield from _stress()
