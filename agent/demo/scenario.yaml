@@ -7,7 +7,7 @@ actual: {k1: 1.08, k2: 0.96, k3: 1.05, k4: 1.07, k5: 0.95}
 loads:
   - {kind: ambient, response: 0.1}
   # Short gusts build up at once, and shake the building rather than lean on it.
-  - {kind: wind, load: wind, response: 0.25, time_scale: 0.05}
+  - {kind: wind, load: wind, response: 0.25, time_scale: 0.02}
   # A loss shows only against a measured past, so five frames of 5 s come before it.
   - {kind: earthquake, peak: 1.3, start: 24, duration: 10}
 damage:
