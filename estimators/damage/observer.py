@@ -18,6 +18,7 @@ _KEPT_FRAMES = thresholds.LEARNT_FRAMES
 _SEARCH_EVERY = 16  # frames, while no mode has been found
 _LONGEST_PAUSE = 4096  # frames between two searches for further modes
 _MOST_MODES = 20
+_FOLLOWED = ("homes", "dampings", "shapes", "centres")
 
 
 class Timed(NamedTuple):
@@ -58,7 +59,7 @@ class Observer:
         if due and (not known or (self._is_provisional and count <= _KEPT_FRAMES)):
             self._search_afresh()
         else:
-            self._record(self.follower.read(timed.frame), timed, suspected)
+            self.record(self.follower.read(timed.frame), timed.start, timed.temperature, suspected)
             if due and len(self._frames) > _KEPT_FRAMES // 8:
                 self._search_for_more()
         return not self.blind_frames
@@ -70,20 +71,27 @@ class Observer:
         self._frames.clear()
         self._is_provisional = False
 
-    def _record(self, reading: Reading, timed: Timed, suspected: float | None) -> None:
+    def replace_modes(self, follower: ModeFollower) -> None:
+        """Begin a baseline of other modes."""
+        modes, channels = follower.shapes.shape
+        self.follower, self._conditions = follower, Conditions()
+        self.baseline = Baseline(modes, channels, self.baseline.epoch)
+        self.searches += 1
+
+    def record(
+        self, reading: Reading, start: float, temperature: float, suspected: float | None
+    ) -> None:
+        """Add the modes of a frame that began at `start`."""
         seconds = self.follower.seconds
-        conditions = self._conditions.update(seconds, timed.temperature, reading.energy)
-        self.baseline.add(reading, timed.start, timed.start + seconds, conditions, suspected)
+        conditions = self._conditions.update(seconds, temperature, reading.energy)
+        self.baseline.add(reading, start, start + seconds, conditions, suspected)
         self.blind_frames = 0 if np.isfinite(reading.energy) else self.blind_frames + 1
 
     def _search_afresh(self) -> None:
         found = discover([timed.frame for timed in self._frames], self.follower)
-        self.follower, self._conditions = found.follower, Conditions()
-        modes, channels = self.follower.shapes.shape
-        self.baseline = Baseline(modes, channels, self.baseline.epoch)
+        self.replace_modes(found.follower)
         for reading, timed in zip(found.readings, self._frames, strict=True):
-            self._record(reading, timed, None)
-        self.searches += 1
+            self.record(reading, timed.start, timed.temperature, None)
 
     def _search_for_more(self) -> None:
         follower = self.follower
@@ -116,6 +124,3 @@ class Observer:
         self.baseline, self._is_provisional = baseline, not len(homes)
         self._conditions.restore(part("conditions", state))
         self._conditions.update(thresholds.BREAK_TIME, np.nan, np.nan)
-
-
-_FOLLOWED = ("homes", "dampings", "shapes", "centres")

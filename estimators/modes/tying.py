@@ -235,7 +235,7 @@ def _regress_loosely(
     widened = (
         np.column_stack([slopes, spreading]),
         noise + form**2,
-        scipy.linalg.block_diag(prior, 1),
+        scipy.linalg.block_diag(prior, np.eye(1)),
     )
     cost, mean, covariance = _regress(target, *widened)
     return cost, mean[:-1], covariance[:-1, :-1]

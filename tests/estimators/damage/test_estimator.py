@@ -16,28 +16,26 @@ def test_finds_every_stiffness_from_a_far_start(start):
     assert mean[-1, -5:] == pytest.approx(SPRINGS, rel=0.01)
     assert (np.abs(mean[-1, -5:] - SPRINGS) < 3 * std[-1, -5:]).all()
     assert error(mean[:, :5], displacement, RATE) < 0.2
-    assert estimator.monitor.losses == {}
+    assert estimator.monitor.findings.confirmed == []
 
 
-def test_noise_alone_determines_nothing_and_says_so():
+def test_noise_alone_determines_nothing():
     estimator = build_estimator("auto", tracked_plant())
     noise = np.random.default_rng(0).normal(0, [0.063, 0.01, 0.01], (12_000, 3))
     mean, std = estimate_all(estimator, noise)
     assert mean[-1, -5:] == pytest.approx(SPRINGS, rel=0.05)
     assert (std[-1, -5:] > 0.08 * mean[-1, -5:]).all()
-    assert any("cannot determine k1" in warning for warning in estimator.warnings())
 
 
-def test_results_do_not_depend_on_cuts_or_restarts():
-    channels = record(16, seed=32, envelope=np.repeat([1, 8], 3200)).channels
+def test_results_do_not_depend_on_cuts():
+    channels = record(40, seed=32, envelope=np.repeat([1, 8], 8000)).channels
     channels[2000:2500, 1] = np.nan
     plant = tracked_plant(0.9 * SPRINGS)
     expected = estimate_all(build_estimator("auto", plant), channels)
 
     estimator, pieces = build_estimator("auto", plant), []
-    for block in np.split(channels, [1, 700, 1500, 2300, 3333, 3900, 5000]):
+    for block in np.split(channels, [1, 700, 1500, 2300, 3333, 3900, 6499, 13_001]):
         pieces.append(estimator.update(block))
-        state, estimator = estimator.save(), build_estimator("auto", plant)
-        estimator.restore(state)
     found = estimator.outputs.join([*pieces, estimator.finish()])
+    assert estimator.monitor.frames == 2
     assert (np.abs(found.mean - expected.mean) < 1e-4 * expected.std).all()

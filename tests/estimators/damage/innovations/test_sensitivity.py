@@ -22,7 +22,7 @@ def scipy_innovations(system, samples):
 
 
 def test_innovations_and_their_derivatives_equal_differences_of_scipy_filters():
-    unknowns = Unknowns(tracked_plant(), 0.1, has_thermometer=False)
+    unknowns = Unknowns(tracked_plant(), 0.1)
     model, point = LoadModel(unknowns.plant), np.zeros(unknowns.count)
     levels = np.zeros(model.level_count)
     levels[[0, 11]] = 1e7, 1.0
