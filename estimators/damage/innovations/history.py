@@ -41,7 +41,6 @@ class Change:
 
     jump: Jump
     odds: float  # their logarithm, against no jump
-    lead: float  # likewise, against the same difference having been there from the start
     chances: Floats  # (directions,), summing to 1
     sizes: Floats  # (directions,), were each the true one
     stds: Floats
@@ -145,7 +144,6 @@ class History:
         return Change(
             jump,
             float(result.odds.max()),
-            float(result.odds.max() - result.odds[0, direction]),
             weights.sum(axis=0) / weights.sum(),
             result.sizes[each],
             result.stds[each],

@@ -8,7 +8,9 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.damage import thresholds
+from estimators.damage.innovations.gatherer import RECENT_HOPS
 from estimators.damage.innovations.history import CONVINCING, Change
+from estimators.damage.innovations.search import misfit_at
 from estimators.damage.innovations.tracker import ParameterTracker
 from estimators.damage.innovations.unknowns import Unknowns
 from estimators.models.plant import Plant
@@ -16,10 +18,11 @@ from estimators.state import State
 
 _WINDOW_HOPS, _MOST_LAGS = 12, 32
 # The excess over `thresholds.WHITE`, summed over the hops since the innovations were last white.
-# A far start or a large loss gives up to half of the second before the tracker has caught up.
+# A large loss gives up to half of the second before the tracker has caught up.
 _DOUBTED, _GIVEN_UP = 3.0, 100.0
+_FIRST_HOPS = 16  # in which the levels and a far start are still being found
 _SIGMAS = 4.0
-_SEEN_BEFORE = 5.0  # log-odds against a difference from the model having been there all along
+_SEEN_BEFORE = math.log(10)  # odds against a difference from the model having been there all along
 _ONE_EVENT = 60.0  # s within which a member's jumps count as one
 _SHARE_UNSURE = 0.04  # of a loss: the levels are fitted again after it, and take up a little
 _KEPT_BELIEFS = 8
@@ -70,6 +73,7 @@ class Witness:
         self._excess = 0.0
         self._checked = 0  # the sample
         self._knew_before = False
+        self._befores: dict[tuple[int, int], bool] = {}  # by jump
         self._waiting = np.empty((0, len(plant.channels)))
         self._faulty: list[tuple[int, int]] = []
         self._shaken: deque[int] = deque(maxlen=4 * _WINDOW_HOPS)  # samples at which it was
@@ -90,7 +94,7 @@ class Witness:
 
     @property
     def has_given_up(self) -> bool:
-        return self._excess > _GIVEN_UP
+        return self._excess > _GIVEN_UP and self.seen > _FIRST_HOPS * self.hop
 
     def add(self, samples: Floats) -> bool:
         """Take up to `missing` of (samples, channels). Returns whether there is a new belief."""
@@ -132,7 +136,7 @@ class Witness:
                 first = jumps[same[0]]
                 drop, std = first.drop + drop, math.hypot(first.std, std)
                 jumps[same[0]] = first._replace(drop=drop, std=std, least=_least(drop, std))
-            elif change.odds > CONVINCING and (self._knew_before or change.lead > _SEEN_BEFORE):
+            elif change.odds > CONVINCING and self._has_a_before(change):
                 jumps[at, direction] = self._describe(change, drop, std)
         return [jump for jump in jumps.values() if jump.least > thresholds.LEAST_LOSS]
 
@@ -158,6 +162,36 @@ class Witness:
         self._beliefs.append((0, state["mean"], state["covariance"]))
         self.is_baseline, self._knew_before, self._doubt = bool(state["is_baseline"]), True, 0.0
 
+    def _has_a_before(self, change: Change) -> bool:
+        """Whether the spectra from before the jump fit the model better without it.
+
+        The tracker's own evidence cannot say: it was gathered on the site file's values.
+        """
+        gatherer, (at, direction) = self._tracker.gatherer, change.jump
+        if self._was_before_the_run(at):
+            return True
+        stop = max(at - self.hop, RECENT_HOPS * self.hop)
+        start = max(stop - _WINDOW_HOPS * self.hop, 0)
+        is_fresh = self.seen - at <= 2 * _WINDOW_HOPS * self.hop or change.jump not in self._befores
+        if is_fresh and not self._befores.get(change.jump):
+            samples = np.empty((0, len(gatherer.channels)))
+            if self.seen - start <= gatherer.levels.capacity:
+                samples = gatherer.levels.recent(self.seen - start)[
+                    : stop - start, gatherer.channels
+                ]
+            whole = np.isfinite(samples).all(axis=0)
+            after = self._tracker.belief.means[-1]
+            before = after - change.sizes[direction] * self.unknowns.directions[direction]
+            data = samples[:, whole], gatherer.channels[whole], stop - start
+            misfits = [misfit_at(self.unknowns, p, *data) for p in (after, before) if data[0].size]
+            jumps = {each.jump for each in self._tracker.belief.changes}
+            self._befores = {jump: seen for jump, seen in self._befores.items() if jump in jumps}
+            self._befores[change.jump] = bool(misfits and misfits[0] - misfits[1] > _SEEN_BEFORE)
+        return self._befores[change.jump]
+
+    def _was_before_the_run(self, at: int) -> bool:
+        return self._knew_before and at <= RECENT_HOPS * self.hop
+
     def _describe(self, change: Change, drop: float, std: float) -> Jump:
         at, direction = change.jump
         conditions, window = self._tracker.conditions, _WINDOW_HOPS * self.hop
@@ -170,7 +204,7 @@ class Witness:
             _least(drop, std),
             bool(change.chances[direction] > thresholds.SURE_OF_MEMBER),
             lasted and self._doubt == 0,
-            any(when >= at for when in self._shaken),
+            any(when >= at for when in self._shaken) and not self._was_before_the_run(at),
         )
 
     def _review(self) -> bool:

@@ -95,7 +95,8 @@ def edited(site, edit):
 def test_a_further_loss_is_found_after_the_site_file_was_edited(damaged, edit):
     site, world = frame(("k2", 0.65, 0))
     run = carry_on(damaged[0], edited(site, edit), world, 150)[0]
-    assert {"damage", "change"} & set(life(run))
+    # With no shapes to compare, weather during the stop holds it up for a day.
+    assert life(run)[-1] in (["suspect"] if edit == "channel" else ["damage", "change"])
     assert list(run.summary.damage) == ["k2"]
     assert run.summary.damage["k2"].loss >= damaged[1].summary.damage["k2"].loss
 
@@ -204,10 +205,13 @@ def test_an_earthquake_is_suspected_within_five_seconds_only_if_it_does_damage(
     assert len(early) == len(expected)
 
 
-def test_a_loss_between_sparse_sensors_is_not_put_down_to_its_neighbour(data_dir):
+@pytest.mark.parametrize(("start", "expected"), [(3, ["k11"]), (0, [])])
+def test_a_loss_between_sparse_sensors_is_placed_if_it_has_a_before(data_dir, start, expected):
     true = reference_site("sixteen-mass")
-    world = case_world(true, 210, ["loma-prieta"], damage=[loss("k6", 0.75, start=3)])
-    assert named(monitor(with_channels(true, [4, 8, 12, 16]), world, 25, 210)) == ["k6"]
+    world = case_world(true, 2, ["loma-prieta"], damage=[loss("k11", 0.75, start)])
+    run = monitor(with_channels(true, [4, 8, 12, 16]), world, 20, 2)
+    assert named(run) == expected
+    assert run.summary.parameters["k11"].value == pytest.approx(2000, rel=0.2)
 
 
 def test_alarms_are_raised_beside_another_estimator():

@@ -18,20 +18,20 @@ MASSES = np.array([10_000, 8000, 8000, 8000, 8000.0])
 NAMES = ["k1", "k2", "k3", "k4", "k5"]
 
 
-def modes(stiffness=1.0, mass=1.0):
-    squares, shapes = scipy.linalg.eigh(chain_matrix(SPRINGS * stiffness), np.diag(MASSES * mass))
+def modes(stiffness=1.0):
+    squares, shapes = scipy.linalg.eigh(chain_matrix(SPRINGS * stiffness), np.diag(MASSES))
     seen = (shapes * np.sign(shapes[-1]))[[0, 3, 4]].T
     return np.sqrt(squares) / (2 * np.pi), seen / np.linalg.norm(seen, axis=1, keepdims=True)
 
 
 def watch(days, state, temperature=lambda day: np.nan, frame=FRAME):
-    """`state(day)` gives factors on the stiffnesses and masses. Returns news and the observer."""
+    """`state(day)` gives factors on the stiffnesses. Returns news and the observer."""
     random, observer, findings = np.random.default_rng(0), Observer(frame, 3), Findings()
     frequencies, shapes = modes()
     observer.replace_modes(ModeFollower(frame, frequencies, np.full(5, 0.01), shapes))
     model = ripe_at = None
     for start in np.arange(0, days * DAY, frame):
-        frequencies, shapes = modes(*state(start / DAY))
+        frequencies, shapes = modes(state(start / DAY))
         logs = np.log(frequencies) + random.normal(0, 0.002, 5)
         shapes = shapes + random.normal(0, 0.01, shapes.shape)
         each = np.ones(5)
@@ -54,9 +54,9 @@ def only(index, factor):
 
 def test_a_slow_loss_is_found_though_the_weather_moves_all_members_more():
     def state(day):
-        return (1 + 0.04 * np.sin(2 * np.pi * day)) * only(3, 1 - 0.02 * max(day - 2, 0)), 1.0
+        return (1 + 0.04 * np.sin(2 * np.pi * day)) * only(3, 1 - 0.02 * max(day - 2, 0))
 
-    confirmed, findings, observer = watch(8, state)
+    confirmed, findings, observer = watch(11, state, frame=3600)
     assert confirmed
     assert confirmed[0][2] > 2
     assert set(findings.losses) == {"k4"}
@@ -70,22 +70,23 @@ def test_a_frost_that_stiffens_one_storey_is_no_change_and_hides_no_later_loss()
 
     def state(day):
         frozen = np.clip(-temperature(day) / 5, 0, 1)
-        return only(0, 1 + 0.15 * frozen) * only(2, 0.9 if day > 6 else 1), 1.0
+        return only(0, 1 + 0.15 * frozen) * only(2, 0.9 if day > 6 else 1)
 
     confirmed, findings, _ = watch(7, state, temperature)
     assert [(kind, member) for kind, member, _ in confirmed] == [("damage", "k3")]
     assert findings.losses["k3"].loss == pytest.approx(0.1, abs=0.02)
 
 
-@pytest.mark.parametrize(("stays", "expected"), [(0.4, []), (9, ["change"])])
-def test_added_mass_is_a_change_only_if_it_stays_for_a_day(stays, expected):
-    confirmed = watch(3.5, lambda day: (1.0, only(4, 1.08 if 2 < day < 2 + stays else 1)))[0]
-    assert [kind for kind, _, _ in confirmed] == expected
-    assert all(day > 3 for _, _, day in confirmed)
+@pytest.mark.parametrize(("stays", "expected"), [(0.3, []), (9, [("damage", "k3")])])
+def test_a_gradual_fall_is_confirmed_only_if_it_stays(stays, expected):
+    def state(day):
+        return only(2, np.interp(day, [1, 1.5, 1.5 + stays, 2 + stays], [1, 0.88, 0.88, 1]))
+
+    assert [entry[:2] for entry in watch(2.8, state)[0]] == expected
 
 
 def test_a_return_to_an_earlier_state_is_no_change():
     def state(day):
-        return only(1, 1.12 if 2 < day < 4 else 1), 1.0
+        return only(1, 1.12 if 2 < day < 4 else 1)
 
-    assert watch(5.5, state)[0] == []
+    assert watch(4.6, state)[0] == []

@@ -40,12 +40,6 @@ def test_a_jump_is_placed_and_sized():
     assert change.stds[2] < 0.005
 
 
-@pytest.mark.parametrize(("at", "has_a_before"), [(40, True), (0, False)])
-def test_a_difference_that_was_always_there_has_no_before(at, has_a_before):
-    (change,) = explained(100, drop([2], 0.6, at))[1].changes
-    assert (change.lead > 5) == has_a_before
-
-
 def test_members_that_cannot_be_told_apart_share_the_chance():
     view = np.eye(13) / 0.03
     view[1, 2], view[2, 2] = view[1, 1], 0  # only the sum of k2 and k3 is seen
