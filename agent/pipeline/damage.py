@@ -141,6 +141,7 @@ class DamageWatch:
             names = [parameter.name for parameter in self._plant.parameters]
             # A value that the model leaves open matters little where the modes would show a loss.
             blind = [name for name in names if monitor.detectable().get(name, 1) > _WORTH_SEEING]
+            blind = [name for name in blind if name not in self._findings.losses]
             loose = np.where(np.isin(names, blind), stds / values, 0)
             warnings += undetermined(names, loose, monitor.starting_stds)
         if tones := ", ".join(f"{tone:.3g}" for tone in monitor.tones()):
