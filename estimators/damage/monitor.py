@@ -3,23 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
 from estimators.arrays import Floats
 from estimators.damage import thresholds
-from estimators.damage.baseline import mean_of
-from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
-from estimators.damage.innovations.witness import Jump, Witness
+from estimators.damage.findings import Findings, Source
+from estimators.damage.innovations.witness import Witness
 from estimators.damage.interpretation import (
-    EXPLAINED_FREQUENCY,
     LEAST_SPREAD,
     Comparison,
     Interpretation,
     Present,
 )
 from estimators.damage.judge import Judge
+from estimators.damage.jumps import JumpJudge
 from estimators.damage.observer import Observer, Timed
 from estimators.filters.interface import Estimates
 from estimators.filters.options import Options
@@ -31,9 +29,7 @@ from estimators.state import State, nest, part
 
 _MOST_DOFS = 60  # for the innovations, whose work grows with the fourth power of the model's size
 _SEARCHED = 2.5  # times the model's highest frequency
-_SAME_EVENT_FRAMES = 3
 _REMEASURED_FRAMES = 16  # between two looks at an old change, or at what is detectable
-_AGREE = 0.05  # of a drop: between the innovations and the modes, beyond their errors
 
 
 class Monitor:
@@ -140,6 +136,8 @@ class Monitor:
         self.findings.forget(self.now)
         self._observe_afresh()
         self._ignored = self._seen
+        if self._witness is not None:
+            self._witness.is_baseline = False
 
     def discard(self, since: int, until: int) -> None:
         """Say that a sensor was faulty over these samples. That cannot move a frequency."""
@@ -163,7 +161,7 @@ class Monitor:
     def response_plant(self, sample: float) -> Plant:
         """Return the plant that fits the data at `sample` best, for estimating the response."""
         if self._witness is not None and self._witness.is_trusted:
-            return self._witness.unknowns.plant_at(self._witness.at(np.array([sample]))[0][0])
+            return self._witness.plant_at(sample)
         if self._model is not None and self._present is not None:
             return self._model.tied(self._present)
         if self._trusted is not None:
@@ -184,9 +182,13 @@ class Monitor:
         if self._model is None:
             return False
         ours = self._model.tie.measured
-        tracks = np.array([s.log_frequencies[ours] for s in self._observer.baseline.recent])
         reach = np.maximum(self._observer.follower.dampings[ours], 0.01)
-        return bool((np.abs(tracks - math.log(frequency)) < reach).any())
+        return any(
+            (np.abs(s.log_frequencies[ours] - math.log(frequency)) < reach)[
+                s.weights[0, ours] > 0
+            ].any()
+            for s in self._observer.baseline.recent
+        )
 
     def detectable(self) -> dict[str, float]:
         """Return each member's least loss that would be confirmed; nothing until that is known."""
@@ -212,8 +214,10 @@ class Monitor:
         findings, observer = self.findings, self._observer
         suspected = findings.suspicion.onset if findings.suspicion else None
         if not observer.add(Timed(frame, self.now - self._framer.seconds, temperature), suspected):
-            if not observer.baseline.frames:
+            if not self.frames:
                 self._model = self._present = None
+            elif observer.searches != self._modelled[0]:
+                self._measure_present(self._fit_model())
             return
         model = self._fit_model()
         # Innovations can be white under a wrong model too, if its misfit has passed for noise.
@@ -228,8 +232,10 @@ class Monitor:
             ):
                 self._judge(model).measure_again(self.now)
             for change in findings.confirmed:
-                if change.raised == self.now and change.source == Source.MODES:
-                    self._check_witness(change)
+                is_new = change.raised == self.now and change.source == Source.MODES
+                # The published stiffnesses must agree with the alarm.
+                if is_new and self._witness and self._jump_judge(self._witness).contradicts(change):
+                    self._dismiss_witness()
         self._measure_present(model)
 
     def _fit_model(self) -> Interpretation:
@@ -238,7 +244,7 @@ class Monitor:
         searches, frames = self._modelled
         has_grown = self.frames >= 2 * frames and observer.baseline.epoch == 0
         if self._model is None or observer.searches != searches or has_grown:
-            self._model = None  # the old one does not fit the new modes, should this fail
+            self._model = self._present = None  # which would not fit the new modes, if this fails
             self._model = Interpretation(
                 self._plant,
                 self.channels,
@@ -266,8 +272,6 @@ class Monitor:
         self._model = self._present = self._ripe_at = None
         self._detectable = (0, {})
         self._framer.clear()
-        if self._witness is not None:
-            self._witness.is_baseline = False
 
     def _hear_witness(self, witness: Witness) -> None:
         self.revision += 1
@@ -276,105 +280,17 @@ class Monitor:
             return
         if not witness.is_trusted:
             return
-        self._trusted = (
-            witness.at(np.array([self._seen]))[0][0],
-            witness.at(np.array([self._seen]))[1][0],
-        )
-        self._pending_jump = None
-        for jump in witness.jumps():
-            if jump.at >= self._ignored and not self._settle(jump):
-                if jump.least < thresholds.GRAVE_LOSS and self._modes_can_tell(jump):
-                    continue
-                self._pending_jump = min(self._pending_jump or jump.at, jump.at)
-                member = jump.member if jump.is_alone else None
-                suspicion = Suspicion(self._time_of(jump.at), self.now, member, None)
-                self.findings.suspect(Source.INNOVATIONS, suspicion)
-                if not jump.has_lasted:
-                    witness.stay_alert()
-        # A jump that was pending at the last stop needs a while to be found again.
-        if self._pending_jump is None and (self.frames or self._seen > self._framer.length):
-            self.findings.withdraw(Source.INNOVATIONS, self.now, "passed")
+        means, stds = witness.at(np.array([np.inf]))
+        self._trusted = means[0], stds[0]
+        self._pending_jump = self._jump_judge(witness).hear(self._ignored, self._observe_afresh)
 
-    def _settle(self, jump: Jump) -> bool:
-        """Latch `jump` if it is beyond doubt, and return whether it is now part of a finding."""
-        onset, reach = self._time_of(jump.at), _SAME_EVENT_FRAMES * self._framer.seconds
-        event = [each for each in self.findings.confirmed if abs(each.onset - onset) < reach]
-        if known := next((each for each in event if each.member == jump.member), None):
-            if (
-                known.source == Source.INNOVATIONS
-                and abs(known.onset - onset) <= known.raised - known.onset
-            ):
-                self.findings.revise(known, replace(known, drop=jump.drop, std=jump.std))
-            if onset < known.raised:
-                return True
-        modes_can_tell = self._modes_can_tell(jump)
-        grave = modes_can_tell or jump.was_shaken
-        needed = thresholds.GRAVE_LOSS if grave else thresholds.CLEAR_LOSS
-        is_sure = jump.is_alone and jump.has_lasted and jump.least > needed
-        if not is_sure or (modes_can_tell and not self._modes_agree(onset)):
-            return any(onset < each.raised for each in event)
-
-        change = Confirmed(onset, self.now, Source.INNOVATIONS, jump.member, jump.drop, jump.std)
-        event = [each for each in event if onset < each.raised]
-        if event:
-            unplaced = next((each for each in event if each.member is None), None)
-            self.findings.confirm(replace(change, epoch=event[0].epoch), replacing=unplaced)
-        elif modes_can_tell:
-            self._observer.begin_epoch(onset)
-            self.findings.confirm(replace(change, epoch=self._observer.baseline.epoch))
-        else:
-            self.findings.confirm(change)
-            self.findings.lose_baseline(self.now)
-            inherited = self.has_baseline
-            self._observe_afresh()
-            if self._witness is not None:
-                self._witness.is_baseline = inherited
-        return True
-
-    def _modes_can_tell(self, jump: Jump) -> bool:
-        """Whether they were measured for long enough before `jump`."""
-        onset = self._time_of(jump.at)
-        before = sum(s.frames for s in self._observer.baseline.stretches if s.stop <= onset)
-        return before >= thresholds.LOCATING_FRAMES
-
-    def _modes_agree(self, onset: float) -> bool:
-        """Whether the frames since `onset` show no mode that the innovations' model lacks."""
-        if self.now - onset < thresholds.LASTING_FRAMES * self._framer.seconds:
-            return False
-        since = [s for s in self._observer.baseline.recent if s.start >= onset]
-        if not since or self._model is None:
-            return True
-        mean, ours = mean_of(since), self._model.tie.measured
-        ours = ours[2 * mean.counts[0, ours] > mean.frames]
-        modelled = np.log(self.response_plant(self._seen).structure.frequencies)
-        errors = np.abs(mean.log_frequencies[ours, None] - modelled).min(axis=1)
-        return bool((errors < EXPLAINED_FREQUENCY).all())
-
-    def _check_witness(self, change: Confirmed) -> None:
-        """Publish the modes' stiffnesses from now on, if the innovations' contradict `change`."""
-        witness = self._witness
-        if witness is None:
-            return
-        if change.member is not None and witness.is_trusted:
-            earlier = change.onset - _SAME_EVENT_FRAMES * self._framer.seconds - self.origin
-            samples = np.array([earlier * self._plant.sample_rate, self._seen])
-            names = [parameter.name for parameter in self._plant.parameters]
-            logs = witness.at(samples)[0][:, names.index(change.member)]
-            if (
-                earlier > 0
-                and abs(logs[0] - logs[1] - change.drop) < 2 * change.std + _AGREE * change.drop
-            ):
-                return
-        if change.member is not None or not witness.jumps():
-            self._dismiss_witness()
+    def _jump_judge(self, witness: Witness) -> JumpJudge:
+        return JumpJudge(witness, self.findings, self._observer, self._model, self.origin, self.now)
 
     def _dismiss_witness(self) -> None:
         self._witness = self._pending_jump = None
         self.revision += 1
         self.findings.withdraw(Source.INNOVATIONS, self.now, "model")
-
-    def _time_of(self, sample: int) -> float:
-        return self.origin + sample / self._plant.sample_rate
 
     def save(self) -> State:
         """Return the baseline, which needs no model, and under `witness` what does."""
@@ -391,9 +307,12 @@ class Monitor:
         else:
             self.findings.lose_baseline(self.now)
         if self.frames:
-            self._measure_present(self._fit_model())
+            with self._guard(Source.MODES):
+                self._measure_present(self._fit_model())
         if same_model:
             self.restore_witness(part("witness", state))
+        else:
+            self.findings.withdraw(Source.INNOVATIONS, self.now, "baseline")
 
     def restore_witness(self, state: State) -> None:
         if "dismissed" in state:

@@ -123,6 +123,9 @@ class Witness:
         rows = np.searchsorted(belief.stops[:-1], samples, side="right")
         return belief.means[rows], belief.stds[rows]
 
+    def plant_at(self, sample: float) -> Plant:
+        return self.unknowns.plant_at(self.at(np.array([sample]))[0][0])
+
     def jumps(self) -> list[Jump]:
         """Return the sudden losses of the last half hour that have a before and an after."""
         jumps: dict[tuple[int, int], Jump] = {}
