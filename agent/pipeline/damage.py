@@ -33,6 +33,7 @@ from estimators.state import State, nest, part, text_array
 _SIGNAL = {"quantity", "unit", "scale", "sensor", "axis"}
 _PLACE = {"dof", "gauge"}
 _WORTH_SEEING = 0.5  # a detectable loss
+_FAR_FROM_DESIGN = 2.5  # standard deviations at the start
 _PATIENCE = 30.0  # s before a parameter is called undetermined
 
 
@@ -144,6 +145,7 @@ class DamageWatch:
             blind = [name for name in blind if name not in self._findings.losses]
             loose = np.where(np.isin(names, blind), stds / values, 0)
             warnings += undetermined(names, loose, monitor.starting_stds)
+        warnings += self._doubt_site_file(monitor)
         if tones := ", ".join(f"{tone:.3g}" for tone in monitor.tones()):
             warnings.append(f"A steady tone at {tones} Hz is taken for a machine, not for a mode.")
         if monitor.failures:
@@ -199,6 +201,26 @@ class DamageWatch:
     @property
     def _origin(self) -> float:
         return self._monitor.origin if self._monitor else 0.0
+
+    def _doubt_site_file(self, monitor: Monitor) -> list[str]:
+        """Name the parameters that are far from the site file's values with no finding on them."""
+        if not monitor.follows_innovations or self._findings.suspicion:
+            return []
+        values = monitor.parameters_at(np.array([np.inf])).mean[0]
+        far = [
+            f"{parameter.name} ({100 * (value / parameter.value - 1):+.0f} %)"
+            for parameter, value, std in zip(
+                self._plant.parameters, values, monitor.starting_stds, strict=True
+            )
+            if abs(math.log(value / parameter.value)) > _FAR_FROM_DESIGN * std
+            and parameter.name not in self._findings.losses
+        ]
+        warning = (
+            f"{', '.join(far)}: further from the site file's value than `uncertainty` allows for, "
+            "and the data show no earlier state. Either the model is wrong, or the structure "
+            "changed before it was measured."
+        )
+        return [warning] if far else []
 
     def _signals(self) -> list[list[str]]:
         """Return the name, signal and place of each channel that the modes are measured on."""

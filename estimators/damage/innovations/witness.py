@@ -170,7 +170,7 @@ class Witness:
 
         The tracker's own evidence cannot say: it was gathered on the site file's values.
         """
-        gatherer, (at, direction) = self._tracker.gatherer, change.jump
+        gatherer, at = self._tracker.gatherer, change.jump.at
         if self._was_before_the_run(at):
             return True
         stop = max(at - self.hop, RECENT_HOPS * self.hop)
@@ -184,7 +184,11 @@ class Witness:
                 ]
             whole = np.isfinite(samples).all(axis=0)
             after = self._tracker.belief.means[-1]
-            before = after - change.sizes[direction] * self.unknowns.directions[direction]
+            before = after.copy()
+            for later in self._tracker.belief.changes:
+                if later.jump.at > at - RECENT_HOPS * self.hop:  # members may fail together
+                    moved = later.jump.direction
+                    before -= later.sizes[moved] * self.unknowns.directions[moved]
             data = samples[:, whole], gatherer.channels[whole], stop - start
             misfits = [misfit_at(self.unknowns, p, *data) for p in (after, before) if data[0].size]
             jumps = {each.jump for each in self._tracker.belief.changes}

@@ -153,6 +153,7 @@ def test_a_storey_that_was_always_softer_than_the_site_file_says_is_no_loss():
     run = monitor(site, world, 100)
     assert life(run) == []
     assert run.summary.parameters["k2"].value == pytest.approx(run.truth["k2"], rel=0.03)
+    assert any(warning.startswith("k2 (-") for warning in run.summary.warnings)
 
 
 def test_noise_alone_cannot_tell_and_says_why():
