@@ -56,10 +56,11 @@ class Judge:
         lately = now - thresholds.LEARNT_FRAMES * self._observer.follower.seconds
         goes_on = any(c.raised > lately and not c.acknowledged for c in self._findings.unplaced)
         self._suspect(now, None if goes_on else first_sign)
-        if not (
-            weighed and weighed.confirmation > 0 and weighed.frames >= thresholds.LASTING_FRAMES
-        ):
+        if not (weighed and weighed.suspicion > 0 and weighed.frames >= thresholds.LASTING_FRAMES):
             return ripe_at if self._findings.suspicion else None
+        # A sequential test is decided when the odds first pass. Only the naming may wait.
+        if weighed.confirmation <= 0 and (ripe_at is None or weighed.frames < ripe_at):
+            return ripe_at
 
         ripe_at = ripe_at or weighed.frames
         patience = (
