@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated
 
+import yaml
 from pydantic import Field, ValidationError
 
 from agent.errors import InputError
@@ -12,7 +13,8 @@ from agent.settings.loader import load_settings
 from agent.settings.section import Name, RelativePath, Section
 from agent.site.schema import Site, load_site
 
-_TOP_LINE = re.compile(r"""^(site|state_dir): *(["']?)(.+?)\2 *(?: #.*)?$""", re.MULTILINE)
+# A long value goes on over indented lines.
+_TOP_ENTRY = re.compile(r"^(?:site|state_dir):.*(?:\n +\S.*)*", re.MULTILINE)
 
 
 class Place(Section):
@@ -43,7 +45,7 @@ def find_place(path: Path) -> tuple[Site | Place, InputError | None]:
     except InputError as error:
         try:
             return Place.model_validate(_place_keys(path), context={"folder": path.parent}), error
-        except (OSError, ValidationError):
+        except (OSError, ValidationError, yaml.YAMLError):
             raise error from None
 
 
@@ -52,6 +54,6 @@ def _place_keys(path: Path) -> dict[str, object]:
         data = read_document(path).data
     except InputError:  # not YAML any more
         with path.open(errors="replace") as file:
-            data = {key: value for key, _, value in _TOP_LINE.findall(file.read(100_000))}
+            data = yaml.load("\n".join(_TOP_ENTRY.findall(file.read(100_000))), yaml.BaseLoader)
     keys = Place.model_fields if isinstance(data, dict) else ()
     return {key: data[key] for key in keys if key in data}

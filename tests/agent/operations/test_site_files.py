@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from agent.errors import InputError
-from agent.operations.site_files import load_site_to_run
+from agent.operations.site_files import find_place, load_site_to_run
 from agent.operations.status import Report, StatusServer
 from tests.support.chain import command
 from tests.support.gateway import Gateway, cheap_site, site_file
@@ -49,3 +49,11 @@ def test_status_reaches_a_running_agent_past_a_typo(file, tmp_path, typo):
     assert ("tower: healthy" in said, "mend this before a restart" in said) == (True, True)
     with pytest.raises(InputError):
         command("status", file)
+
+
+def test_a_folder_written_over_two_lines_is_found_past_a_typo(tmp_path):
+    file = tmp_path / "site.yaml"
+    file.write_text("site: tower  # north\nstate_dir: my\n  state\nstructure: [\n")
+    place, fault = find_place(file)
+    assert (place.site, place.state_dir) == ("tower", tmp_path / "my state")
+    assert "not valid YAML" in str(fault)
