@@ -6,7 +6,7 @@ from agent.emulation.world import build_world
 from agent.errors import InputError
 from agent.pipeline.pipeline import Pipeline
 from agent.site.schema import Site
-from estimators.filters.registry import KINDS
+from estimators.methods.registry import KINDS
 
 BUILDING = {
     "site": "precompile",

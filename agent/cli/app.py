@@ -57,7 +57,7 @@ app.command()(tell)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from agent.operations.version import version
+        from agent.service.operations.version import version
 
         print(f"structwatch {version()}")
         raise typer.Exit

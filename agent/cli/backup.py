@@ -18,7 +18,7 @@ def backup(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The backup to write.")],
 ) -> None:
     """Save a site's fatigue, baseline, alarms and undelivered points. The agent may be running."""
-    from agent.operations.site_files import find_place
+    from agent.service.operations.site_files import find_place
     from agent.store.backup import write_backup
     from agent.store.recovery import copy_path
     from agent.store.store import store_path

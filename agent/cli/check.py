@@ -28,11 +28,11 @@ def check(
     if calibrate is not None:
         _calibrate(file, calibrate, emulate, scenario)
         return
-    from agent.checking.checks import check_site
-    from agent.checking.findings import Verdict
+    from agent.commands.check.checks import check_site
+    from agent.commands.check.findings import Verdict
     from agent.emulation.choice import choose_bench
-    from agent.settings.environment import load_environment
     from agent.site.schema import load_site
+    from agent.site.settings.environment import load_environment
 
     load_environment(file)
     site = load_site(file)
@@ -48,8 +48,8 @@ def check(
 
 def _calibrate(file: Path, sensor: str, emulate: bool, scenario: str | None) -> None:
     stopped = watch_for_stop()
-    from agent.checking.calibration import calibrate
-    from agent.checking.findings import Verdict
+    from agent.commands.check.calibration import calibrate
+    from agent.commands.check.findings import Verdict
     from agent.emulation.choice import choose_bench
     from agent.site.schema import load_site
     from drivers.buses.host import Host

@@ -29,8 +29,8 @@ def baseline(file: SiteFile, why: Why = None, by: By = None, yes: Yes = False) -
 
 def _ask(file: Path, name: str, why: str | None, by: str | None, sure: bool) -> None:
     check_words(why=why, by=by)
-    from agent.operations.requests import Request, leave_request
-    from agent.operations.status import Report, ask
+    from agent.service.operations.requests import Request, leave_request
+    from agent.service.operations.status import Report, ask
     from agent.site.schema import load_site
     from agent.store.store import last_report, store_path
 

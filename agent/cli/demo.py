@@ -27,6 +27,6 @@ def demo(
     if not seconds > 0:
         raise InputError(f"--seconds: found {seconds:g}; expected a number above 0")
     stopped = watch_for_stop()
-    from agent.demo.demo import run_demo
+    from agent.commands.demo.demo import run_demo
 
     run_demo(seconds, out, not no_browser, stopped, started)

@@ -24,12 +24,12 @@ def export(
     if (name is None) != (out is None):
         raise InputError("found only one of NAME and --out; expected both, or neither for a list")
     check_not_an_input("--out", out, file)
-    from agent.bridge.export import Archive
-    from agent.bridge.influx import InfluxWriter, UnavailableError
-    from agent.bridge.notifying.notices import duration_text
-    from agent.bridge.settings import BridgeSettings
-    from agent.settings.environment import load_environment
-    from agent.settings.loader import load_settings
+    from agent.commands.bridge.export import Archive
+    from agent.commands.bridge.influx import InfluxWriter, UnavailableError
+    from agent.commands.bridge.notifying.notices import duration_text
+    from agent.commands.bridge.settings import BridgeSettings
+    from agent.site.settings.environment import load_environment
+    from agent.site.settings.loader import load_settings
     from agent.store.backup import whole_file
 
     load_environment(file)

@@ -39,6 +39,6 @@ def identify(
     ] = None,
 ) -> None:
     """Find a recording's modes: frequency, damping and shape, with harmonics set apart."""
-    from agent.identify.command import Request, run_identify
+    from agent.commands.identify.command import Request, run_identify
 
     run_identify(Request(files, rate, column or [], below, fit, out), as_json)

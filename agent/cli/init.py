@@ -40,7 +40,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Write a commented site file that runs as it is. With no flags, at a terminal, it asks."""
-    from agent.starter.command import Request, check_target, run_init
+    from agent.commands.init.command import Request, check_target, run_init
 
     check_target(site, force)
     request = Request(site, recordings or (), name, storeys, mass, frequency, rate, sensor.value)

@@ -9,12 +9,12 @@ from agent.errors import CommandError, InputError
 
 def notify(file: BridgeFile) -> None:
     """Send a test to each target of a bridge file, and ping its watchdog."""
-    from agent.bridge.notifying.notices import Level, Notice
-    from agent.bridge.notifying.targets import recipients
-    from agent.bridge.notifying.watch import ping
-    from agent.bridge.settings import BridgeSettings
-    from agent.settings.environment import load_environment
-    from agent.settings.loader import load_settings
+    from agent.commands.bridge.notifying.notices import Level, Notice
+    from agent.commands.bridge.notifying.targets import recipients
+    from agent.commands.bridge.notifying.watch import ping
+    from agent.commands.bridge.settings import BridgeSettings
+    from agent.site.settings.environment import load_environment
+    from agent.site.settings.loader import load_settings
 
     load_environment(file)
     settings = load_settings(file, BridgeSettings).notify

@@ -26,7 +26,7 @@ def replay(
     ],
 ) -> None:
     """Estimate loads, displacement, stress and fatigue from a recording."""
-    from agent.recordings.replay import run_replay
+    from agent.commands.replay import run_replay
 
     end_in_order()
     run_replay(site, files, out)

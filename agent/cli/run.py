@@ -20,8 +20,8 @@ def run(
     stopped = watch_for_stop()
     check_seconds(seconds)
     from agent.emulation.choice import choose_bench, watch_for_bench
-    from agent.operations.logs import log_as_service
-    from agent.operations.site_files import load_site_to_run
+    from agent.service.operations.logs import log_as_service
+    from agent.service.operations.site_files import load_site_to_run
     from agent.service.service import run_service
 
     log_as_service()

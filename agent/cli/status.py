@@ -13,8 +13,8 @@ _STALLED_SECONDS = 30.0
 
 def status(file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]) -> None:
     """Show how a site's agent is doing. Exits with 1 if it is unhealthy or not running."""
-    from agent.operations.site_files import find_place
-    from agent.operations.status import Report, ask
+    from agent.service.operations.site_files import find_place
+    from agent.service.operations.status import Report, ask
     from agent.store.store import last_report, store_path
 
     site, fault = find_place(file)

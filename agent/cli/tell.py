@@ -29,11 +29,11 @@ def tell(
     yes: Yes = False,
 ) -> None:
     """From the server: have a gateway acknowledge, take a new baseline, or send a waveform."""
-    from agent.delivery.commands import MAX_WAVEFORM_SECONDS
-    from agent.delivery.protocol import data_topic
-    from agent.delivery.telling import OperatorSettings, tell_gateway
-    from agent.settings.environment import load_environment
-    from agent.settings.loader import load_settings
+    from agent.mqtt.commands import MAX_WAVEFORM_SECONDS
+    from agent.mqtt.protocol import data_topic
+    from agent.mqtt.telling import OperatorSettings, tell_gateway
+    from agent.site.settings.environment import load_environment
+    from agent.site.settings.loader import load_settings
 
     if not re.fullmatch(r"([\w. -]+/)?[\w. -]+", site):
         raise InputError(f"SITE_NAME: found {site!r}; expected SITE or GROUP/SITE")

@@ -6,9 +6,9 @@ import numpy as np
 
 from agent.emulation import schema
 from agent.emulation.records import read_record
-from agent.settings.section import Key, SettingError, one_of
 from agent.site.channels import Load
 from agent.site.schema import Site
+from agent.site.settings.section import Key, SettingError, one_of
 from emulator.arrays import Floats
 from emulator.curve import Curve
 from emulator.loads.crossing import FOOTFALL, Crossing

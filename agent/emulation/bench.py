@@ -16,9 +16,9 @@ from agent.emulation.mounting import mount_chip
 from agent.emulation.scenarios import scenario_file, scenario_settings
 from agent.emulation.world import build_world
 from agent.errors import InputError
-from agent.settings.document import read_document
-from agent.settings.section import SettingError
 from agent.site.schema import Site
+from agent.site.settings.document import read_document
+from agent.site.settings.section import SettingError
 from drivers.clock import Clock
 from emulator.buses.i2c import I2cBus
 from emulator.buses.spi import SpiDevice

@@ -2,8 +2,8 @@
 
 from agent.emulation.actions import check_dof, level_curve
 from agent.emulation.schema import ScenarioSettings
-from agent.settings.section import Key, SettingError, one_of
 from agent.site.schema import Site
+from agent.site.settings.section import Key, SettingError, one_of
 from emulator.curve import Curve
 from emulator.physics.changes import Changes, Damage, Frost, Occupancy, Temperature
 from emulator.physics.softening import Softening

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agent.settings.section import NonNegative, Number, Positive, Section, SettingError
 from agent.site.damping import Damping
+from agent.site.settings.section import NonNegative, Number, Positive, Section, SettingError
 
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 

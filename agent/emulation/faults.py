@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from agent.settings.section import NonNegative, Number, Positive, Section, SettingError, one_of
 from agent.site.schema import Site
 from agent.site.sensors import ChipSensor, IioSensor
+from agent.site.settings.section import NonNegative, Number, Positive, Section, SettingError, one_of
 from emulator.faults import Kind
 
 # The rest can befall any sensor.

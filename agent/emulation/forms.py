@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from agent.emulation.departures import StructureSettings
-from agent.settings.section import Key, SettingError
+from agent.site.settings.section import Key, SettingError
 from emulator.arrays import Floats
 from emulator.physics.building import Bracing, Building, Plan, Springs, plane_building, with_plan
 from emulator.physics.frame import Proportions, sized_frame

@@ -10,7 +10,7 @@ from agent.recordings.formats.registry import open_source
 from agent.recordings.source import Source, column_name
 from agent.recordings.timing.clock import Clock, Stated, find_clock
 from agent.recordings.timing.roles import signal_columns
-from agent.settings.section import SettingError, one_of
+from agent.site.settings.section import SettingError, one_of
 from agent.site.units import UNITS, quantity_in, si_factor
 from emulator.arrays import Floats
 from emulator.loads.transients import Record

@@ -13,9 +13,9 @@ from agent.emulation.schema import (
 )
 from agent.emulation.structure import build_structure
 from agent.errors import InputError
-from agent.settings.loader import load_settings
-from agent.settings.section import SettingError, one_of
 from agent.site.schema import Site, load_site
+from agent.site.settings.loader import load_settings
+from agent.site.settings.section import SettingError, one_of
 from emulator.loads.scenario import Action, Scenario
 from emulator.physics.structure import LinearStructure
 

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from agent.emulation.departures import FrostSettings, SofteningSettings, StructureSettings
 from agent.emulation.faults import FaultSettings
-from agent.settings.section import (
+from agent.site.channels import Direction
+from agent.site.settings.section import (
     Count,
     NonNegative,
     Number,
@@ -16,7 +17,6 @@ from agent.settings.section import (
     Section,
     SettingError,
 )
-from agent.site.channels import Direction
 from emulator.physics.changes import REFERENCE_TEMPERATURE
 
 MAX_LOADS = 256

@@ -17,8 +17,8 @@ from agent.emulation.sampling import true_stress
 from agent.emulation.server import BenchServer
 from agent.emulation.structure import build_structure
 from agent.errors import CommandError, InputError
-from agent.settings.section import one_of
 from agent.site.schema import Site
+from agent.site.settings.section import one_of
 from emulator.arrays import Floats
 from emulator.buses.terminal import Outlet
 from emulator.chips.base import SerialChip

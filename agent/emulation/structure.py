@@ -9,12 +9,12 @@ import numpy as np
 from agent.emulation.departures import StructureSettings
 from agent.emulation.forms import reshape
 from agent.errors import InputError
-from agent.settings.section import SettingError, one_of
 from agent.site.damping import Damping
 from agent.site.finite_elements import MatrixStructure
 from agent.site.matrices import MAX_DOFS, Stored, as_array, check_length
 from agent.site.modal import ModalStructure
 from agent.site.schema import Site
+from agent.site.settings.section import SettingError, one_of
 from agent.site.structure import BoucWenStructure, ShearStructure, Structure, TorsionalStructure
 from emulator.arrays import Floats
 from emulator.physics import assembly

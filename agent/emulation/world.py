@@ -8,9 +8,9 @@ from agent.emulation.scenarios import build_scenario, scenario_file, scenario_se
 from agent.emulation.schema import ScenarioSettings
 from agent.emulation.structure import build_structure
 from agent.errors import InputError
-from agent.settings.document import read_document
-from agent.settings.section import SettingError
 from agent.site.schema import Site
+from agent.site.settings.document import read_document
+from agent.site.settings.section import SettingError
 from emulator.loads.scenario import Scenario
 from emulator.physics.structure import LinearStructure
 from emulator.simulation import Simulation

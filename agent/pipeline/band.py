@@ -3,11 +3,11 @@
 import numpy as np
 
 from agent.pipeline.results import Results
-from estimators.arrays import Floats
 from estimators.fatigue.band import PassBand
-from estimators.filters.interface import Outputs
+from estimators.methods.interface import Outputs
 from estimators.models.plant import Measurement, Plant, Sensed
 from estimators.models.structure import natural_modes
+from estimators.numerics.arrays import Floats
 
 _MOTION = (Sensed.ACCELERATION, Sensed.RELATIVE_ACCELERATION, Sensed.VELOCITY)
 

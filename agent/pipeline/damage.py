@@ -17,17 +17,17 @@ from agent.pipeline.results import (
     WatchedMode,
 )
 from agent.site.schema import Site
-from estimators.arrays import Floats
 from estimators.damage.estimator import MonitoredSmoother
 from estimators.damage.findings import Finding, Findings, Kind
 from estimators.damage.migration import released_belief, released_losses
 from estimators.damage.monitor import Monitor
-from estimators.filters.health import undetermined
-from estimators.filters.interface import Estimator
-from estimators.filters.options import Options
+from estimators.methods.health import undetermined
+from estimators.methods.interface import Estimator
+from estimators.methods.options import Options
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant, motion_channels
-from estimators.state import State, nest, part, text_array
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State, nest, part, text_array
 
 # What makes a channel the same signal as before. Its place in the model is not among these.
 _SIGNAL = {"quantity", "unit", "scale", "sensor", "axis"}

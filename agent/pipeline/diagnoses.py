@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.site.units import STANDARD_GRAVITY
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 from estimators.screening.faults import Fault
 
 CAUSES = {

@@ -11,10 +11,10 @@ from pydantic import TypeAdapter
 
 from agent.pipeline.results import Alarm, Event, Excerpt, Parameter, Results
 from agent.site.schema import Site
-from estimators.arrays import Floats
-from estimators.events import Trigger
-from estimators.filters.interface import Outputs
-from estimators.state import State, text_array
+from estimators.methods.interface import Outputs
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State, text_array
+from estimators.screening.strong_motion import Trigger
 
 _FRAME_SECONDS, _FRAME_SAMPLES = 1.0, 16  # at least; and one period of the first mode
 _FRAMES_BEFORE, _LONGEST_FRAMES = 15, 300

@@ -8,11 +8,11 @@ from agent.pipeline.results import Alarm, FatigueTotal, RangeBin, Results
 from agent.site.channels import displacement_dof
 from agent.site.hotspots import Hotspot
 from agent.site.schema import Site
-from estimators.arrays import Floats
 from estimators.fatigue.counter import FatigueCounter
 from estimators.fatigue.life import DamageScatter
 from estimators.fatigue.peaks import Interpolator
-from estimators.state import State, nest, part, text_array
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State, nest, part, text_array
 
 _TICK_SECONDS, _TICK_SAMPLES = 5.0, 256  # at least, between two looks at the damage
 _REFERENCE_CYCLES = 2e6

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from agent.pipeline.results import Mode
-from estimators.arrays import Floats
 from estimators.models.plant import Plant, motion_channels
 from estimators.modes.fitting import pair
 from estimators.modes.history import History, Octave
 from estimators.modes.identify import identify
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State
 
 _LENGTH = 2**14  # samples in each octave: 3000 to 6500 cycles of a mode
 _MARGIN = 2.0  # by which the search reaches beyond the model's frequencies

@@ -17,14 +17,14 @@ from agent.pipeline.plant import build_plant, sees_structure
 from agent.pipeline.quality import ChannelQuality
 from agent.pipeline.results import Alarm, Parameter, Results, Summary
 from agent.site.schema import Site
-from estimators.arrays import Floats
-from estimators.filters.interface import Estimates, Estimator
-from estimators.filters.options import Options, UnsuitableError
-from estimators.filters.registry import build_estimator
+from estimators.methods.interface import Estimates, Estimator
+from estimators.methods.options import Options, UnsuitableError
+from estimators.methods.registry import build_estimator
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.modes.resonance import compile_resonance
-from estimators.state import State, nest, part, text_array
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State, nest, part, text_array
 
 _MOST_ALARMS = 1000
 _ABSURD_METRES = 1e3

@@ -9,9 +9,9 @@ from agent.pipeline.modelling.storeys import bouc_wen_model, shear_model, torsio
 from agent.site.channels import Channel, Load, displacement_dof
 from agent.site.matrices import MAX_DOFS
 from agent.site.schema import Site
-from estimators.arrays import Floats
 from estimators.models.plant import Measurement, NamedLoad, Plant, Reported, Sensed
 from estimators.models.structure import LinearStructure
+from estimators.numerics.arrays import Floats
 
 
 def sees_structure(channel: Channel) -> bool:

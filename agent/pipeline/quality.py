@@ -9,14 +9,14 @@ from agent.pipeline.results import Alarm
 from agent.site.channels import Channel
 from agent.site.schema import Site
 from agent.site.units import si_factor
-from estimators.arrays import Floats, Integers
 from estimators.models.plant import Plant
+from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.state import State
 from estimators.screening.clipping import Clipping
 from estimators.screening.episodes import Episodes
 from estimators.screening.faults import Fault, Finding
 from estimators.screening.samples import Screen
 from estimators.screening.watch import SensorWatch
-from estimators.state import State
 
 # In SI units, far beyond any structure that still stands: 200 g, for one.
 _LIMITS = {"acceleration": 2e3, "relative_acceleration": 2e3, "velocity": 1e3, "temperature": 1e3}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

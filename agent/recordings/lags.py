@@ -8,8 +8,8 @@ from agent.recordings.faults import Faults
 from agent.recordings.plan import Feed
 from agent.recordings.timing.syncing import Offset, follow_clocks
 from agent.site.schema import Site
-from estimators.arrays import Floats
-from estimators.lags import find_lag
+from estimators.numerics.arrays import Floats
+from estimators.numerics.lags import find_lag
 
 _WANDERS = 1.0  # samples
 _NOTABLE = 0.9  # samples, between channels of one file

@@ -21,7 +21,7 @@ from agent.recordings.source import (
 from agent.recordings.tables.table import TextTable
 from agent.recordings.timing.roles import is_counter, is_time, signal_columns
 from agent.site.units import without_unit
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _LABEL = re.compile(
     r"(?:(?:sensor|node|device|dev|channel|chan|ch|station|mote|gauge|gage|imu|module|tag|axis"

@@ -19,7 +19,7 @@ from agent.recordings.timing.gaps import MAX_GAP_SAMPLES
 from agent.recordings.timing.merging import shifted, side_by_side, stagger
 from agent.recordings.timing.syncing import window_rows
 from agent.site.schema import Site
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _ROWS = 8192
 

@@ -18,7 +18,7 @@ from agent.recordings.timing.clock import Clock
 from agent.recordings.timing.gaps import MAX_GAP_SAMPLES
 from agent.recordings.timing.merging import shifted, side_by_side, stagger
 from agent.site.units import quantity_in
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _PAUSE = 0.05  # of a piece's length: the most that a logger takes to start the next
 _FORCE = re.compile(r"force|hammer|load|kraft|^f$", re.IGNORECASE)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from agent.errors import InputError, printable
 from agent.recordings.faults import Faults
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 MAX_COLUMNS = 4096
 PREVIEW_ROWS = 1000

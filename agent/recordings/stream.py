@@ -15,7 +15,7 @@ from agent.recordings.timing.clock import Clock
 from agent.recordings.timing.evening import evened
 from agent.recordings.timing.timeline import Timeline
 from agent.recordings.timing.times import find_wild
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _FAR = 20  # times the spread of the rows that follow
 

@@ -12,7 +12,7 @@ from agent.recordings.source import Source, column_name
 from agent.recordings.timing.clock import Clock, Stated, find_clock
 from agent.recordings.timing.roles import clock_of, named_as_time, signal_columns
 from agent.recordings.timing.times import Steps
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
-from agent.delivery.trouble import Trouble
+from agent.mqtt.trouble import Trouble
 
 
 class Background:

@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from agent.output.events import EventFolder
 from agent.pipeline.results import Alarm, Excerpt, Results
+from agent.report.events import EventFolder
 from agent.service.background import Background
 from agent.service.orders import Orders
 from agent.service.parts import Parts
 from agent.service.raw import RawRing, ring_bytes
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _FIRST_MODES_SECONDS, _MODES_SECONDS = 60.0, 300.0
 _WAITING_EXCERPTS = 600  # a frame each: two of the longest events

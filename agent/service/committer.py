@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-from agent.delivery.trouble import Trouble
 from agent.errors import CommandError
+from agent.mqtt.trouble import Trouble
 from agent.store.store import Store
 
 _RETRY_SECONDS = 5.0

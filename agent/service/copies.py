@@ -8,7 +8,7 @@ import numpy as np
 
 from agent.store.backup import backup_bytes
 from agent.store.states import encode
-from estimators.state import State
+from estimators.numerics.state import State
 
 DAY_SECONDS = 86_400.0
 _LEAST_SECONDS = 60.0  # before the first copy, and between two

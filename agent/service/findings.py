@@ -3,9 +3,9 @@
 import json
 
 from agent.pipeline.results import Change, MemberLoss, Summary
+from agent.report.web.verdict.wording import word_detectable, word_shift
 from agent.service.lines import Value
-from agent.web.verdict.wording import word_detectable, word_shift
-from estimators.state import State, text_array
+from estimators.numerics.state import State, text_array
 
 # The `parameter` of a change that has no place. No member's name has brackets.
 WHOLE_STRUCTURE = "(structure)"

@@ -6,12 +6,12 @@ from collections import deque
 from typing import NamedTuple
 
 from agent.acquisition.health import SensorHealth
-from agent.delivery.trouble import Trouble
-from agent.operations.status import Report
-from agent.operations.version import version
+from agent.mqtt.trouble import Trouble
 from agent.pipeline.results import Summary
 from agent.service.findings import describe_findings
 from agent.service.lines import Value
+from agent.service.operations.status import Report
+from agent.service.operations.version import version
 from agent.service.parts import Parts
 from agent.service.raw import ring_bytes
 from agent.service.timekeeper import Timekeeper

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.delivery.commands import Command
-from agent.operations.requests import Request, RequestFile, waiting_requests
+from agent.mqtt.commands import Command
 from agent.pipeline.results import Alarm
 from agent.service.background import Background
+from agent.service.operations.requests import Request, RequestFile, waiting_requests
 from agent.service.parts import Parts, state_name
 from agent.service.restoring import RESTORED, staged_backup
 from agent.service.unrestored import UnrestoredStates
 from agent.site.schema import Site
 from agent.store.store import Store
-from estimators.state import State, text_array
+from estimators.numerics.state import State, text_array
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Results
+from agent.report.web.live import Window
+from agent.report.web.server import PageServer
+from agent.report.web.view import View
 from agent.site.schema import Site
-from agent.web.live import Window
-from agent.web.server import PageServer
-from agent.web.view import View
 
 _PATIENCE_SECONDS = 1.0
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 
 from agent.acquisition.acquisition import Acquisition
-from agent.delivery.commands import CommandDesk
-from agent.delivery.courier import Courier
-from agent.delivery.twins import TwinWatch
-from agent.operations.status import StatusServer
-from agent.operations.systemd import Notifier
+from agent.mqtt.commands import CommandDesk
+from agent.mqtt.courier import Courier
+from agent.mqtt.twins import TwinWatch
 from agent.pipeline.pipeline import Pipeline
 from agent.service.committer import Committer
+from agent.service.operations.status import StatusServer
+from agent.service.operations.systemd import Notifier
 from agent.service.page import LivePage
 from agent.service.timekeeper import Clocks
 from agent.site.schema import Site

@@ -15,7 +15,7 @@ from agent.service.timeline import NANOSECONDS, Timeline
 from agent.site.schema import Site
 from agent.store.batches import Batch, Priority, pack
 from agent.store.outbox import Totals
-from estimators.filters.interface import Outputs
+from estimators.methods.interface import Outputs
 
 _PRIORITIES = {
     "alarm": Priority.ALARM,

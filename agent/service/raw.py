@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.output.estimates import table_lines
-from agent.recordings.kept import header
+from agent.report.estimates import table_lines
+from agent.report.web.numbers import significant
 from agent.site.schema import Site
-from agent.web.numbers import significant
-from estimators.arrays import Floats
+from agent.store.kept import header
+from estimators.numerics.arrays import Floats
 
 DEFAULT_MEGABYTES = 500.0
 SPARE_DISK_BYTES = 128_000_000  # more than the store spares, so that the ring gives way first

@@ -17,7 +17,7 @@ from agent.service.points import Points
 from agent.service.seconds import Second, SecondCutter, SecondJoiner
 from agent.service.timekeeper import Timekeeper
 from agent.service.waveforms import Waveforms
-from estimators.state import State, nest, part
+from estimators.numerics.state import State, nest, part
 
 
 class Cadence(NamedTuple):

@@ -8,12 +8,12 @@ import zlib
 from pathlib import Path
 
 from agent.errors import CommandError
-from agent.operations.status import Report
+from agent.service.operations.status import Report
 from agent.store.backup import backup_bytes, open_backup, whole_file
 from agent.store.batches import Batch, Priority
 from agent.store.states import decode
 from agent.store.store import OWN_STATE, Store
-from estimators.state import text_array
+from estimators.numerics.state import text_array
 
 RESTORED = "restored"  # the state that holds the news, until a run has published it
 _BATCHES_A_COMMIT = 100

@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.pipeline.results import Results
 from agent.service.timeline import Timeline
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from functools import partial
 
 from agent.acquisition.acquisition import Acquisition, StandIn
 from agent.acquisition.collector import freeze_loaded_objects
-from agent.delivery.courier import Courier
 from agent.errors import CommandError
-from agent.operations.status import StatusServer, ask
+from agent.mqtt.courier import Courier
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
 from agent.service.committer import Committer
 from agent.service.heap import share_one_heap
 from agent.service.monitor import monitor
+from agent.service.operations.status import StatusServer, ask
 from agent.service.orders import requests_for
 from agent.service.page import serve_page
 from agent.service.parts import Parts, state_name
@@ -26,7 +26,7 @@ from agent.service.unrestored import UnrestoredStates, salvage
 from agent.site.publish import OUTBOX_MEGABYTES
 from agent.site.schema import Site
 from agent.store.store import Store, open_store, store_path
-from estimators.state import State
+from estimators.numerics.state import State
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.pipeline.results import Alarm
 from agent.service.timeline import Timeline
-from estimators.state import State
+from estimators.numerics.state import State
 
 TOLERANCE_SECONDS = 0.2
 SLOW_PACE = 0.95

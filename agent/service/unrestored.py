@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.operations.requests import RequestFile
+from agent.service.operations.requests import RequestFile
 from agent.store.states import encode
 from agent.store.store import Store
-from estimators.state import State, part, text_array
+from estimators.numerics.state import State, part, text_array
 
 # The last place is used again, so that a service in a loop of restarts cannot fill the disk.
 _MOST_KEPT = 10

@@ -8,7 +8,7 @@ from agent.pipeline.results import Excerpt, Results
 from agent.service.points import Points
 from agent.service.timeline import NANOSECONDS, Timeline
 from agent.site.publish import Publish
-from estimators.state import State, text_array
+from estimators.numerics.state import State, text_array
 
 METERED_BYTES_A_DAY = 3_000_000  # of events' waveforms
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from agent.settings.section import Count, Name, Number, Positive, Section, SettingError
 from agent.site.matrices import Vector
+from agent.site.settings.section import Count, Name, Number, Positive, Section, SettingError
 
 Direction = Literal["x", "y", "z"]
 Quantity = Literal[

@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from agent.settings.section import Count, NonNegative, Section, SettingError
 from agent.site.matrices import MAX_DOFS, Matrix, as_array, check_length, rows_of
+from agent.site.settings.section import Count, NonNegative, Section, SettingError
 from estimators.models.reduction import is_semidefinite
 
 

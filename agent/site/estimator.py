@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from agent.settings.section import Count, Positive, Section, SettingError, one_of
-from estimators.filters.registry import KINDS
+from agent.site.settings.section import Count, Positive, Section, SettingError, one_of
+from estimators.methods.registry import KINDS
 
 Trackable = Literal["stiffness", "damping", "hysteresis"]
 

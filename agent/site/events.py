@@ -1,6 +1,6 @@
 """The `events` section."""
 
-from agent.settings.section import Positive, Section
+from agent.site.settings.section import Positive, Section
 
 
 class EventSettings(Section):

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 from scipy.sparse import csr_array, diags_array
 
-from agent.settings.section import Count, Name, Section, SettingError, resolve_path
 from agent.site.damping import Damping
 from agent.site.matrices import MAX_DOFS, ByDirection, Matrix, as_array, check_length, rows_of
 from agent.site.matrix_exports import Entries
 from agent.site.matrix_files import MatrixFile, read_array
+from agent.site.settings.section import Count, Name, Section, SettingError, resolve_path
 from estimators.models.reduction import is_definite, is_semidefinite
 
 _ROW = "row of 'mass'"

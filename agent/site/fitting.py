@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from agent.settings.section import Key, SettingError, one_of
 from agent.site.channels import Load, is_column
 from agent.site.finite_elements import MatrixStructure
 from agent.site.matrices import check_length
 from agent.site.modal import ModalStructure
+from agent.site.settings.section import Key, SettingError, one_of
 from agent.site.structure import BoucWenStructure, Structure
 
 

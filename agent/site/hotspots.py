@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from agent.settings.section import (
+from agent.site.settings.section import (
     Name,
     NonNegative,
     Number,

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
-from agent.settings.section import Key, SettingError, one_of, resolve_path
 from agent.site.matrix_files import MatrixFile, read_array
-from estimators.arrays import Floats
+from agent.site.settings.section import Key, SettingError, one_of, resolve_path
+from estimators.numerics.arrays import Floats
 
 MAX_DOFS = 200  # of a model that is kept as dense matrices, and of the dofs that are reported
 DIRECTIONS = ("x", "y", "z")

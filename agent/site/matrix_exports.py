@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 MAX_ROWS = 5_000_000
 HARWELL_BOEING = re.compile(r"(?:.*\n){2}[RCP][SUHZR][AE]\s+\d+\s+\d+\s+\d+.*\n\s*\(", re.I)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from agent.settings.section import SettingError, one_of
 from agent.site.matrix_exports import (
     HARWELL_BOEING,
     Entries,
@@ -21,6 +20,7 @@ from agent.site.matrix_exports import (
     read_matrix_market,
     unflattened,
 )
+from agent.site.settings.section import SettingError, one_of
 
 _FORMATS = "a text table, or an NPY, MAT, Matrix Market, Harwell-Boeing or Abaqus .mtx file"
 _UNREAD = {

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from agent.settings.section import Positive, Section, SettingError
 from agent.site.damping import Damping
 from agent.site.matrices import MAX_DOFS, ByDirection, Table, check_length
+from agent.site.settings.section import Positive, Section, SettingError
 
 
 class ModalStructure(Section):

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agent.settings.secret import Secret
-from agent.settings.section import Count, Name, Positive, RelativePath, Section, SettingError
+from agent.site.settings.secret import Secret
+from agent.site.settings.section import Count, Name, Positive, RelativePath, Section, SettingError
 
 OUTBOX_MEGABYTES = 500.0
 

@@ -6,8 +6,15 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from agent.settings.loader import load_settings
-from agent.settings.section import (
+from agent.site.channels import Channel, Load, displacement_dof
+from agent.site.estimator import EstimatorSettings
+from agent.site.events import EventSettings
+from agent.site.fitting import check_loads, check_parameters
+from agent.site.hotspots import Hotspot
+from agent.site.publish import Page, PageSetting, Publish
+from agent.site.sensors import Sensor
+from agent.site.settings.loader import load_settings
+from agent.site.settings.section import (
     Key,
     Name,
     NonNegative,
@@ -17,13 +24,6 @@ from agent.settings.section import (
     SettingError,
     one_of,
 )
-from agent.site.channels import Channel, Load, displacement_dof
-from agent.site.estimator import EstimatorSettings
-from agent.site.events import EventSettings
-from agent.site.fitting import check_loads, check_parameters
-from agent.site.hotspots import Hotspot
-from agent.site.publish import Page, PageSetting, Publish
-from agent.site.sensors import Sensor
 from agent.site.structure import Structure
 from agent.site.units import UNITS, si_factor
 

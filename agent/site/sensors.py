@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from agent.settings.section import (
+from agent.site.settings.section import (
     Count,
     Name,
     NonNegative,

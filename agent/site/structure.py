@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agent.settings.section import NonNegative, Number, Positive, Section, SettingError
 from agent.site.damping import Damping
 from agent.site.finite_elements import MatrixStructure
 from agent.site.matrices import MAX_DOFS, check_length
 from agent.site.modal import ModalStructure
+from agent.site.settings.section import NonNegative, Number, Positive, Section, SettingError
 
 
 def _as_list(value: Any) -> Any:

@@ -14,7 +14,7 @@ from agent.errors import CommandError, InputError
 from agent.store.database import FORMAT_VERSION, DamagedError, connect
 from agent.store.recovery import copy_path
 from agent.store.states import Encoded, decode, encode, read_states, write_states
-from estimators.state import text_array
+from estimators.numerics.state import text_array
 
 LABEL = "backup"  # the state that names the site
 _UNREADABLE = (sqlite3.Error, zlib.error, UnicodeDecodeError)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.state import State
+from estimators.numerics.state import State
 
 # By the name of a state and then by key: a line with an array's type and shape, then its bytes.
 Encoded = dict[str, dict[str, bytes]]

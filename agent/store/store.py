@@ -17,7 +17,7 @@ from agent.store.database import check, connect, hold_lock, is_damage, set_aside
 from agent.store.outbox import Outbox, Row, Totals
 from agent.store.recovery import SecondCopy, copy_path, salvage
 from agent.store.states import Encoded, decode, encode, read_states, write_states
-from estimators.state import State, text_array
+from estimators.numerics.state import State, text_array
 
 PENDING_BYTES = 16_000_000
 SPARE_DISK_BYTES = 32_000_000  # with less than this free, the file stops growing

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.commands.replay import run_replay
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.world import build_world
 from agent.pipeline.pipeline import Pipeline
-from agent.recordings.replay import run_replay
 from benchmarks.figures import Figure
 
 _SECONDS = 3600

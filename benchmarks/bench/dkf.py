@@ -6,7 +6,7 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 
 from benchmarks.figures import Figure
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from estimators.models.statespace import Hold, discretise
 from tests.support.five_storey import FORCE_VARIANCE, NOISE, RATE, plant, record
 

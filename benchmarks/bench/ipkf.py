@@ -9,8 +9,8 @@ from agent.emulation.scenarios import reference_site
 from agent.pipeline.plant import build_plant
 from benchmarks.bench._timing import Timing, time_blocks
 from benchmarks.figures import Figure
-from estimators.filters.options import Options
-from estimators.filters.registry import build_estimator
+from estimators.methods.options import Options
+from estimators.methods.registry import build_estimator
 from tests.support.cases import case_world
 from tests.support.chains import SPRING, chain, shake
 from tests.support.exact_ipkf import ExactParticles

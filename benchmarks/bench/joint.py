@@ -11,11 +11,11 @@ from agent.emulation.schema import EarthquakeSettings
 from agent.pipeline.plant import build_plant
 from benchmarks.bench._timing import time_blocks
 from benchmarks.figures import Figure
-from estimators.filters.joint import beliefs
-from estimators.filters.joint.epochs import Epoch, EpochFilter
-from estimators.filters.joint.levels import Moments
-from estimators.filters.joint.model import JointModel
-from estimators.filters.joint.passes import Method
+from estimators.methods.joint import beliefs
+from estimators.methods.joint.epochs import Epoch, EpochFilter
+from estimators.methods.joint.levels import Moments
+from estimators.methods.joint.model import JointModel
+from estimators.methods.joint.passes import Method
 from tests.support.cases import case_world, changed, sample_with_noise
 from tests.support.trials import Trial, case_a, case_b, case_e, case_f
 from tests.support.two_storey import run_peer

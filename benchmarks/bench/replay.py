@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.output.estimates import row_lines
 from agent.pipeline.results import Results
 from agent.recordings.recording import Recording
+from agent.report.estimates import row_lines
 from agent.site.schema import Site, load_site
 from benchmarks.figures import Figure
 

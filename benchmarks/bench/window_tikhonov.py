@@ -11,7 +11,7 @@ from agent.emulation.world import build_world
 from agent.pipeline.plant import build_plant
 from benchmarks.bench._timing import time_blocks
 from benchmarks.figures import Figure
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from tests.support.cases import changed
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from agent.delivery.courier import Courier
+from agent.mqtt.courier import Courier
 from benchmarks.figures import Figure
 from benchmarks.soak._common import scratch
 from tests.support.gateway import Gateway, cheap_site

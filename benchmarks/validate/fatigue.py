@@ -11,11 +11,11 @@ import numpy as np
 import rainflow
 from scipy import signal
 
+from agent.commands.replay import run_replay
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.world import build_world
 from agent.pipeline.pipeline import Pipeline
-from agent.recordings.replay import run_replay
 from agent.site.schema import Site
 from benchmarks.figures import Figure
 from tests.support.cases import changed

@@ -6,7 +6,7 @@ from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site, scenario_settings
 from agent.pipeline.plant import build_plant
 from benchmarks.figures import Figure
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from tests.support.accuracy import estimate_all
 from tests.support.cases import case_world, loss, sample_with_noise, with_channels
 

@@ -7,7 +7,7 @@ import numpy as np
 from agent.pipeline.plant import build_plant
 from agent.site.schema import Site
 from benchmarks.figures import Figure
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from tests.support.accuracy import error, estimate_all
 from tests.support.cases import loss
 from tests.support.measured import DATA, steel_frame_site

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
+from agent.commands.identify.measuring import choose_signals
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.structure import build_structure
 from agent.emulation.world import build_world
-from agent.identify.measuring import choose_signals
 from agent.recordings.signals import Signals
 from benchmarks.figures import Figure
 from tests.support.measured import DATA

@@ -6,7 +6,7 @@ from scipy import signal
 from agent.emulation.scenarios import reference_site
 from agent.pipeline.plant import build_plant
 from benchmarks.figures import Figure
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from tests.support.accuracy import coverage, error
 from tests.support.cases import case_world, sample_with_noise
 

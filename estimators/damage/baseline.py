@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.conditions import AMPLITUDE, FROST, RECOVERY, TEMPERATURE
 from estimators.modes.following import Reading
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State
 
 _MOST_RECENT, _MOST_ARCHIVED = 40, 40
 _RECENT_TIME = 3 * thresholds.BENIGN_TIME

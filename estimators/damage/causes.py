@@ -12,11 +12,11 @@ import numpy as np
 import scipy.linalg
 import scipy.stats
 
-from estimators.arrays import Flags, Floats
 from estimators.damage import thresholds
 from estimators.damage.contrast import Contrast
 from estimators.damage.features import Features
 from estimators.damage.patterns import DROPS, Patterns
+from estimators.numerics.arrays import Flags, Floats
 
 _FALLS = np.geomspace(0.003, 1.3, 32)  # of the frequencies' logarithms, where no member is named
 _RISES = np.geomspace(0.15, 1.3, 6)  # no weather stiffens a structure as much

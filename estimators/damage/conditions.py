@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State
 
 # The places in a vector of conditions: °C; kelvin of frost; the amplitude's logarithm; and for
 # each of the recovery times, the share that is left of the softening by earlier shaking.

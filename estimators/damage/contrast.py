@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.baseline import Baseline, Stretch
 from estimators.damage.conditions import covariances
 from estimators.damage.features import Features
+from estimators.numerics.arrays import Floats
 
 _LEVEL, _UNSEEN = 1.0, 1e3  # variances that stand for not knowing
 _PER_STIFFNESS = 2.0  # a stiffness changes twice as much as its frequency

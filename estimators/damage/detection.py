@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
 from estimators.damage.contrast import Contrast, Contrasts
 from estimators.damage.disturbance import disturbance_between, undisturbed
 from estimators.damage.patterns import Patterns
+from estimators.numerics.arrays import Floats
 
 _RAMPS = 12 * 2 ** np.arange(14)  # frames over which a gradual change may come in
 _COINCIDING = math.log(0.01)  # the chance that another benign change comes with a machine's

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats
 from estimators.damage import thresholds
 from estimators.damage.baseline import Stretch, mean_of
 from estimators.damage.contrast import Contrast
 from estimators.damage.features import Features
+from estimators.numerics.arrays import Flags, Floats
 
 _ENERGY_STD = 0.6  # of the logarithm of a mode's energy in one frame, under random load
 _SPARING, _MOST_ORDERS = 4, 4  # modes

@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.linalg
 
-from estimators.arrays import Floats
 from estimators.damage.monitor import Monitor
-from estimators.filters.interface import Estimates
-from estimators.filters.options import Options
-from estimators.filters.smoothing import SmoothingEstimator
+from estimators.methods.interface import Estimates
+from estimators.methods.options import Options
+from estimators.methods.smoother import SmoothingEstimator
 from estimators.models.plant import Plant
 from estimators.models.structure import LinearStructure
+from estimators.numerics.arrays import Floats
 
 # Changes that are worth building the filter anew for, as fractions.
 _NOTICEABLE_STIFFNESS, _NOTICEABLE_DAMPING = 0.01, 0.2

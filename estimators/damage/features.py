@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from estimators.arrays import Floats
 from estimators.damage.baseline import Baseline, Stretch
+from estimators.numerics.arrays import Floats
 
 _TURN = 3.0  # how much more a shape's value changes than a frequency, where no model says
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
 
-from estimators.state import State, text_array
+from estimators.numerics.state import State, text_array
 
 _Z_95 = 1.96
 _MOST_CONFIRMED = 200

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.baseline import Baseline, Stretch, mean_of
 from estimators.damage.features import Features
@@ -15,6 +14,7 @@ from estimators.damage.patterns import Patterns
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.modes.tying import Measured, ModalModel, scaled, tie_model, tied_plant
+from estimators.numerics.arrays import Floats
 
 LEAST_SPREAD = 0.2  # of each stiffness beside the others, whatever the site file claims
 _OWN_MOVE = 0.02  # of a healthy member's stiffness since the baseline, beside the others'

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.causes import Causes, Location
 from estimators.damage.conditions import RECOVERY
@@ -15,6 +14,7 @@ from estimators.damage.disturbance import disturbance_between
 from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
 from estimators.damage.interpretation import Interpretation
 from estimators.damage.observer import Observer
+from estimators.numerics.arrays import Floats
 
 _LIKELY = 0.5  # the chance from which a member is mentioned with a suspicion
 _WORTH_LISTING = 0.1  # a member's share of all members' chances

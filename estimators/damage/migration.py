@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from estimators.damage.findings import Confirmed, Source
-from estimators.state import State
+from estimators.numerics.state import State
 
 _Z_95 = 1.96
 _LONG_AGO = -1e9  # s

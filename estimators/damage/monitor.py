@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.findings import Findings, Source
 from estimators.damage.innovations.witness import Witness
@@ -19,13 +18,14 @@ from estimators.damage.interpretation import (
 from estimators.damage.judge import Judge
 from estimators.damage.jumps import JumpJudge
 from estimators.damage.observer import Observer, Timed
-from estimators.filters.interface import Estimates
-from estimators.filters.options import Options
+from estimators.methods.interface import Estimates
+from estimators.methods.options import Options
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant, motion_channels
 from estimators.modes.frames import Framer
 from estimators.modes.tying import scaled
-from estimators.state import State, nest, part
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State, nest, part
 
 _MOST_DOFS = 60  # for the innovations, whose work grows with the fourth power of the model's size
 _SEARCHED = 2.5  # times the model's highest frequency

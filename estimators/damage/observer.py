@@ -12,7 +12,7 @@ from estimators.damage.conditions import Conditions
 from estimators.modes.discovery import discover
 from estimators.modes.following import ModeFollower, Reading
 from estimators.modes.frames import Frame
-from estimators.state import State, nest, part
+from estimators.numerics.state import State, nest, part
 
 _KEPT_FRAMES = thresholds.LEARNT_FRAMES
 _SEARCH_EVERY = 16  # frames, while no mode has been found

@@ -8,11 +8,11 @@ import scipy.interpolate
 import scipy.linalg
 import scipy.optimize
 
-from estimators.arrays import Floats, Integers
 from estimators.damage import thresholds
 from estimators.damage.features import Features
 from estimators.models.parameters import Role
 from estimators.modes.tying import ModalModel, frequency_factors
+from estimators.numerics.arrays import Floats, Integers
 
 # A drop is the fall of a stiffness's logarithm.
 DROPS = np.geomspace(-np.log1p(-thresholds.LEAST_LOSS), -np.log1p(-thresholds.MOST_LOSS), 120)

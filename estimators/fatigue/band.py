@@ -7,7 +7,7 @@ each frequency, under the loads and noise that there really were.
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _PERIODS = 256  # of the first mode, in a segment
 _LONGEST, _SHORTEST = 2**17, 64  # samples

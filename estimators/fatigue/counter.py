@@ -4,11 +4,11 @@ from dataclasses import astuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.fatigue.curves import SnCurve
 from estimators.fatigue.mean_stress import MeanStress
 from estimators.fatigue.rainflow import Rainflow
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State
 
 # MPa, 100 bins a decade, with one more bin beyond each end. Saved histograms rely on these edges.
 BIN_EDGES = np.logspace(-2, 4, 601)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 Environment = Literal["air", "cathodic_protection", "free_corrosion"]
 

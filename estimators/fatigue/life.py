@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from estimators.arrays import Floats
-from estimators.compiled import kernel
 from estimators.fatigue.counter import FatigueCounter
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.compiled import kernel
+from estimators.numerics.state import State
 
 _MOST_BATCHES, _FEWEST_BATCHES = 16, 3
 # The slots of the sums: four over the present tick, and two over all ticks.

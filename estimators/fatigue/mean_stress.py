@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 # Goodman's line ends at the ultimate strength. A mean beyond it counts as this share of it.
 _HIGHEST_MEAN = 0.99

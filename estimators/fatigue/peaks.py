@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from estimators.arrays import Floats
-from estimators.compiled import kernel
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.compiled import kernel
+from estimators.numerics.state import State
 
 _STEPS = 8  # in a sample: a peak at 0.4 of the sample rate is then missed by 0.4 % on average
 _REACH = 8  # samples on each side

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats
-from estimators.compiled import kernel
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.compiled import kernel
+from estimators.numerics.state import State
 
 # Random vibration keeps a few tens of points; only a long, noise-free decay keeps thousands.
 RESIDUE_CAPACITY = 4096

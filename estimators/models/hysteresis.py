@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.models.parameters import Role, Tracked
+from estimators.numerics.arrays import Floats
 
 SHAPE_NAMES = ("beta", "gamma", "alpha")
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 
 class Role(Enum):

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.models.hysteresis import BoucWen
 from estimators.models.parameters import Role, Tracked
 from estimators.models.statespace import StateSpace
 from estimators.models.structure import LinearStructure
+from estimators.numerics.arrays import Floats
 
 
 class Sensed(Enum):

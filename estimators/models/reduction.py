@@ -5,7 +5,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 AnyMatrix = Floats | scipy.sparse.csr_array  # symmetric
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from estimators.arrays import Complexes, Floats
+from estimators.numerics.arrays import Complexes, Floats
 
 
 class StateSpace(NamedTuple):

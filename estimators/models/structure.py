@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

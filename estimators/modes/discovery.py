@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from estimators.arrays import Flags, Floats
 from estimators.modes.following import FOUND, ModeFollower, Reading
 from estimators.modes.frames import LOWEST_BIN, Frame, common_peaks, whitened
 from estimators.modes.history import History
 from estimators.modes.identify import Identified, identify
 from estimators.modes.resonance import damping_costs
 from estimators.modes.ssi import mac
+from estimators.numerics.arrays import Flags, Floats
 
 _MOST_MODES = 16
 _DAMPINGS = 0.002 * 2 ** np.arange(0, 6.6, 0.5)

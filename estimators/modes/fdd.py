@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Complexes, Floats, Integers
 from estimators.modes.ssi import Pole
+from estimators.numerics.arrays import Complexes, Floats, Integers
 
 _NARROWEST = 1.5  # bins, on each side of a peak
 _FEW = 4  # bins, likewise

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.models.plant import Plant
 from estimators.modes.identify import MeasuredMode
 from estimators.modes.tying import Measured, ModalModel, pair_modes, scaled, tie_model
+from estimators.numerics.arrays import Floats
 
 # Standard deviations: of an identified frequency's logarithm, of a unit shape's value, and of each
 # stiffness's logarithm beside the others'.

@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from estimators.arrays import Complexes, Flags, Floats
 from estimators.modes.frames import Frame, common_peaks
 from estimators.modes.resonance import Band, Resonance, fit_resonance
+from estimators.numerics.arrays import Complexes, Flags, Floats
 
 # The log-likelihood from which a band holds a resonance. Noise gives it in one frame of fifty.
 FOUND = 4.0

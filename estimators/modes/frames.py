@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from estimators.arrays import Complexes, Flags, Floats, Integers
+from estimators.numerics.arrays import Complexes, Flags, Floats, Integers
 
 LOWEST_BIN = 6  # fewer cycles in a frame give no frequency
 _MOST_MISSING = 0.1  # of a channel's samples in a frame

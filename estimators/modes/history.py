@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats
-from estimators.compiled import kernel
+from estimators.numerics.arrays import Floats
+from estimators.numerics.compiled import kernel
 
 PASSED = 0.4  # of its own rate, in an octave below the first
 _TAPS = np.sinc(np.arange(-23, 24) / 2) * np.kaiser(47, 7.2)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
-from estimators.arrays import Complexes, Floats
 from estimators.modes.fdd import Evidence, Spectrum
 from estimators.modes.history import Octave
 from estimators.modes.ssi import Pole, mac, stable_poles
+from estimators.numerics.arrays import Complexes, Floats
 
 FEWEST_SAMPLES = 100  # in an octave: 20 cycles of its lowest frequency
 _MOST_COMPONENTS = 6

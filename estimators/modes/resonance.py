@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Complexes, Floats
-from estimators.compiled import kernel
+from estimators.numerics.arrays import Complexes, Floats
+from estimators.numerics.compiled import kernel
 
 # The noise over the resonance's power at the band's edge; the load's slope as a power of f; and
 # the variance of `start` over that which a steady load gives, which is large in a free decay.

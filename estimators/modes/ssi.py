@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Complexes, Floats
+from estimators.numerics.arrays import Complexes, Floats
 
 _MOST_ORDER, _ORDERS = 48, 12
 _MOST_DAMPING = 0.15

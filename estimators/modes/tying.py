@@ -9,10 +9,10 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from estimators.arrays import Floats, Integers
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.models.structure import natural_modes
+from estimators.numerics.arrays import Floats, Integers
 
 _MOST_MODES = 40  # of the model's
 # A wrong model has all frequencies off by a factor, and spreads them too little or too much: a

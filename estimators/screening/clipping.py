@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats
-from estimators.compiled import kernel
+from estimators.numerics.arrays import Flags, Floats
+from estimators.numerics.compiled import kernel
 
 WINDOW, _LOOK_EVERY = 500, 100  # samples
 _FLAT = 3  # equal samples in a row. Two can straddle a smooth peak

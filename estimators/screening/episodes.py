@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.arrays import Integers
+from estimators.numerics.arrays import Integers
 from estimators.screening.clipping import WINDOW
 from estimators.screening.faults import Fault, Finding
 

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from estimators.arrays import Floats, Integers
+from estimators.numerics.arrays import Floats, Integers
 
 
 class Fault(IntEnum):

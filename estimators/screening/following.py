@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Complexes, Flags, Floats, Integers
+from estimators.numerics.arrays import Complexes, Flags, Floats, Integers
+from estimators.numerics.state import State
 from estimators.screening.frames import Frame
 from estimators.screening.partners import Partners
-from estimators.state import State
 
 # Times the model's frequency of the shared mode.
 _LOW_BAND = (0.4, 1.15)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from estimators.arrays import Complexes, Flags, Floats
+from estimators.numerics.arrays import Complexes, Flags, Floats
 
 _CYCLES = 10.0  # of the lowest mode, which leaves a few bins clear below it
 _SECONDS = (4.0, 120.0)

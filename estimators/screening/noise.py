@@ -8,9 +8,9 @@ channel, and drowns the resonances.
 
 import numpy as np
 
-from estimators.arrays import Complexes, Flags, Floats
+from estimators.numerics.arrays import Complexes, Flags, Floats
+from estimators.numerics.state import State
 from estimators.screening.frames import Frame
-from estimators.state import State
 
 _SLOW = 0.35  # of the lowest mode's frequency
 _FIRST_BIN = 2  # those before hold the offset

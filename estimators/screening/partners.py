@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats, Integers
 from estimators.models.plant import Plant
 from estimators.models.structure import natural_modes
+from estimators.numerics.arrays import Flags, Floats, Integers
 
 # A channel sees a mode that moves it by this share of what any mode does. Where the mode has a
 # node, a small error in the model changes the sign near it, so more is asked for.

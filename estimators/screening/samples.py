@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats, Integers
-from estimators.compiled import kernel
+from estimators.numerics.arrays import Flags, Floats, Integers
+from estimators.numerics.compiled import kernel
 from estimators.screening.faults import Fault, Screened
 from estimators.screening.wild import WildValues
 

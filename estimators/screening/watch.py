@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats, Integers
 from estimators.models.plant import Plant, Sensed
+from estimators.numerics.arrays import Flags, Floats, Integers
+from estimators.numerics.state import State, nest, part
 from estimators.screening.faults import Fault, Finding
 from estimators.screening.following import Following, Votes
 from estimators.screening.frames import Frame, Framer
 from estimators.screening.noise import NoiseCheck
 from estimators.screening.partners import find_partners
-from estimators.state import State, nest, part
 
 _INTEGRALS = {Sensed.VELOCITY: 1, Sensed.DISPLACEMENT: 2}
 _CHARGES = (Fault.NOISY, Fault.REVERSED, Fault.LOOSE)

@@ -7,7 +7,7 @@ an earthquake and a blow are entered by a leap, but never left by one.
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 # What loggers write for "no reading", with either sign; and the ends of integer words.
 _CODES = (99.9, 99.99, 127, 888, 999, 999.9, 999.99, 999.999, 6999, 7999, 8888, 9998, 9999, 9999.9,

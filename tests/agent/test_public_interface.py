@@ -18,11 +18,11 @@ import yaml
 from typer.testing import CliRunner
 
 from agent import api
-from agent.bridge.settings import BridgeSettings
 from agent.cli.app import app
-from agent.delivery import protocol
+from agent.commands.bridge.settings import BridgeSettings
 from agent.emulation.schema import ScenarioSettings
-from agent.output.summary import summary_json
+from agent.mqtt import protocol
+from agent.report.summary import summary_json
 from drivers import errors
 from drivers.registry import ENTRY_POINT_GROUP
 from tests.support.cases import changed, started_at

@@ -17,8 +17,8 @@ import numpy as np
 import pytest
 import yaml
 
-from agent.bridge.influx import InfluxWriter
-from agent.bridge.settings import Influx
+from agent.commands.bridge.influx import InfluxWriter
+from agent.commands.bridge.settings import Influx
 from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
 from agent.pipeline.results import Alarm, Change

@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from agent.checking.broker import check_broker
-from agent.delivery.link import Acknowledged, Link, Message
-from agent.delivery.protocol import ALL_DATA
+from agent.commands.check.broker import check_broker
 from agent.errors import InputError
+from agent.mqtt.link import Acknowledged, Link, Message
+from agent.mqtt.protocol import ALL_DATA
 from agent.site.publish import Mqtt
 from tests.support.clock import Clock
 from tests.support.gateway import Gateway, cheap_site

@@ -5,7 +5,7 @@ import tomllib
 
 import yaml
 
-from agent.delivery.protocol import ALL_DATA
+from agent.mqtt.protocol import ALL_DATA
 from agent.site.publish import Publish
 from tests.support.servers import DEPLOY
 

@@ -17,8 +17,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from agent.checking.broker import check_broker
-from agent.delivery.link import Link
+from agent.commands.check.broker import check_broker
+from agent.mqtt.link import Link
 from agent.site.publish import Mqtt
 from tests.deploy.test_installer import PYTHON
 from tests.support.gateway import Gateway, cheap_site

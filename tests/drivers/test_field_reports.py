@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from agent.acquisition.feed import Feed
 from agent.acquisition.table import write_rows
 from agent.acquisition.wiring import wire
-from agent.checking.buses import check_buses
+from agent.commands.check.buses import check_buses
 from agent.emulation.faults import FaultSettings
 from drivers.errors import ConnectError
 from drivers.sensors.iio import lay_out

@@ -7,16 +7,16 @@ from contextlib import ExitStack, closing
 import numpy as np
 from typer.testing import CliRunner
 
-from agent.bridge.bridge import Bridge
-from agent.bridge.influx import InfluxWriter
-from agent.bridge.notifying.watch import Watch
-from agent.bridge.rejects import Rejects
-from agent.bridge.settings import BridgeSettings
 from agent.cli.app import app
-from agent.delivery.link import Link
+from agent.commands.bridge.bridge import Bridge
+from agent.commands.bridge.influx import InfluxWriter
+from agent.commands.bridge.notifying.watch import Watch
+from agent.commands.bridge.rejects import Rejects
+from agent.commands.bridge.settings import BridgeSettings
 from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
-from agent.settings.loader import load_settings
+from agent.mqtt.link import Link
+from agent.site.settings.loader import load_settings
 from tests.support.gateway import Gateway, cheap_site
 from tests.support.servers import wait_until
 

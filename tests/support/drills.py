@@ -9,9 +9,9 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from agent.delivery.link import Link
-from agent.delivery.protocol import data_topic, receipt_topic
-from agent.delivery.sender import Sender
+from agent.mqtt.link import Link
+from agent.mqtt.protocol import data_topic, receipt_topic
+from agent.mqtt.sender import Sender
 from agent.service.lines import encode_line
 from agent.site.publish import Mqtt
 from agent.site.schema import load_site

@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 
 from agent.acquisition.health import SensorHealth
-from agent.delivery.courier import Courier
+from agent.mqtt.courier import Courier
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.plant import build_plant
 from agent.service.background import Background

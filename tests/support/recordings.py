@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.pipeline.results import FatigueTotal, Mode, Results, Summary
 from agent.site.schema import Site
-from estimators.filters.interface import Outputs
+from estimators.methods.interface import Outputs
 
 SITE = {
     "site": "frame",

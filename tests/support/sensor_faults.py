@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from agent.demo.story import SCENARIO as DEMO_SCENARIO
-from agent.demo.story import SITE as DEMO_SITE
+from agent.commands.demo.story import SCENARIO as DEMO_SCENARIO
+from agent.commands.demo.story import SITE as DEMO_SITE
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.schema import ScenarioSettings

@@ -8,7 +8,7 @@ from agent.emulation.sampling import Sampled, sample
 from agent.emulation.scenarios import reference_site
 from agent.pipeline.plant import build_plant
 from agent.site.schema import Site
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from tests.support.accuracy import estimate_all
 from tests.support.cases import case_world, changed, sample_with_noise, started_at, with_channels
 

@@ -16,10 +16,10 @@ from agent.pipeline.modelling.parameters import (
 )
 from agent.site.finite_elements import MatrixStructure
 from agent.site.matrices import as_array
-from estimators.arrays import Floats
 from estimators.models.parameters import Role, Tracked
 from estimators.models.reduction import AnyMatrix, is_definite, lowest_modes, static_response
 from estimators.models.structure import chain_matrix
+from estimators.numerics.arrays import Floats
 
 _MOST_WHOLE_DOFS = 60
 _MOST_MODES_UNASKED = 30

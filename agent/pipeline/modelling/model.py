@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.models.hysteresis import BoucWen
 from estimators.models.parameters import Tracked
+from estimators.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from agent.site.damping import Damping
-from estimators.arrays import Floats
 from estimators.models.parameters import Role, Tracked
 from estimators.models.structure import chain_matrix, natural_modes
+from estimators.numerics.arrays import Floats
 
 _LETTERS = {Role.STIFFNESS: "k", Role.DAMPING: "c"}
 _PRINTED = 1e-6  # of the diagonal: how far a chain's matrix may be off by rounding

@@ -7,10 +7,10 @@ import numpy as np
 from agent.pipeline.modelling.model import Model
 from agent.pipeline.modelling.parameters import chain, dampers, total
 from agent.site.structure import BoucWenStructure, ShearStructure, TorsionalStructure
-from estimators.arrays import Floats
 from estimators.models.hysteresis import BoucWen
 from estimators.models.parameters import Role, Tracked
 from estimators.models.structure import chain_matrix
+from estimators.numerics.arrays import Floats
 
 
 def shear_model(given: ShearStructure | BoucWenStructure) -> Model:

@@ -10,7 +10,7 @@ from pathlib import Path
 from agent.errors import InputError
 from agent.recordings.formats.arrays import ArraySource
 from agent.recordings.source import Column, Source
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from agent.recordings.source import (
     library_errors,
     mask_bad_cells,
 )
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 MAX_LOADED_BYTES = 500_000_000
 _BLOCK_VALUES = 1 << 17

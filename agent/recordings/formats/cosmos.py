@@ -10,7 +10,7 @@ from agent.recordings.source import Column, Source
 from agent.recordings.tables.fortran import block_at, numbers_in, samples_in, whole_text
 from agent.recordings.timing.times import rate_of
 from agent.site.units import quantity_in
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _FIRST = re.compile(r"\(Format v\d+\.\d+ with", re.IGNORECASE)
 _HEADER = re.compile(r"\s*\d+\s+(Integer|Real)[- ]header values follow on\s*(\d+) lines", re.I)

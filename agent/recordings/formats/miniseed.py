@@ -14,7 +14,7 @@ from agent.recordings.formats.stationxml import Gain, read_gains
 from agent.recordings.source import Column, Source
 from agent.recordings.timing.gaps import GapAllowance
 from agent.recordings.timing.merging import resampled
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _RECORD = re.compile(rb"[\d \0]{6}[DRQM][ \0]|MS\x03")
 _MOST_DESCRIPTIONS = 200

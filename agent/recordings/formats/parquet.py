@@ -16,7 +16,7 @@ from agent.recordings.source import Column, Labels, Source
 from agent.recordings.tables.bulk import as_floats, stamp_seconds
 from agent.recordings.tables.dates import DateReader, is_clock_time
 from agent.site.units import unit_in_brackets
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 
 class _Field:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from agent.recordings.tables.dialect import Dialect
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _COMMENT_MARKS = "#%/;"
 _MARK = "\x1f"  # stands in for a run of spaces; one below the space's own code

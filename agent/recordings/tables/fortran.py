@@ -9,7 +9,7 @@ import numpy as np
 from agent.recordings.formats.arrays import check_fits_memory
 from agent.recordings.source import count_note
 from agent.recordings.tables.lines import read_lines
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?|\*{3,}|(?i:nan)")
 _NUMBERS_ONLY = re.compile(r"(?:[-+.\d\s,*]|[\d.][EeDd][-+\d]|(?i:nan))*")

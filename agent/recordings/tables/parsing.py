@@ -13,7 +13,7 @@ from agent.recordings.tables.dates import DateReader
 from agent.recordings.tables.layout import Layout
 from agent.recordings.tables.lines import Lines
 from agent.recordings.tables.settings import stated_rate, stated_unit
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _FEW_LINES = 64  # below this, splitting a block to find its odd lines no longer pays
 

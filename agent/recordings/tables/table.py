@@ -17,7 +17,7 @@ from agent.recordings.tables.layout import Layout, find_layout
 from agent.recordings.tables.lines import HEAD_LINES, Lines, read_lines
 from agent.recordings.tables.parsing import Parser
 from agent.recordings.timing.roles import has_times, signal_columns
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _EMPTY_AT_ONCE = 1 << 16
 _EMPTY = re.compile(r'[\s,;|"\0]*')

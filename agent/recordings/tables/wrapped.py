@@ -15,7 +15,7 @@ from agent.recordings.source import PREVIEW_ROWS, Column, Rows, Source, count_no
 from agent.recordings.tables.fortran import block_at, cells_in, is_numbers, numbers_in, whole_text
 from agent.recordings.tables.settings import spell_out_sizes, stated_count, stated_rate, stated_unit
 from agent.recordings.timing.roles import is_time, rising_step, signal_columns
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _FEWEST_ROWS = 12
 _ROWS_GLANCED = 200

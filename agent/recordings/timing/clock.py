@@ -30,7 +30,7 @@ from agent.recordings.timing.stamps import (
 )
 from agent.recordings.timing.times import rate_changes, rate_of, resolution, usual_step
 from agent.site.units import SECONDS_IN, is_unit, seconds_in
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _SINCE_1970 = (9e8, 4.2e9)  # s, the years 1998 to 2103
 _SLOWEST = 0.1  # of the expected rate: times that give less are hardly seconds

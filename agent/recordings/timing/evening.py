@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.recordings.source import Rows
 from agent.recordings.timing.times import MAX_OVERLAP
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _OVERLAP = 8  # rows on each side of a block's end; a spline hardly feels those further off
 _TOO_CLOSE = 0.25  # of the mean step: a spline through such rows would magnify their noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.acquisition.resampler import Resampler
 from agent.recordings.timing.clock import Clock
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 # Counters that start further apart than this are taken to have nothing to do with each other.
 MAX_STAGGER = 20.0  # s

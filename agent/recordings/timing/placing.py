@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from agent.acquisition.resampler import Resampler
 from agent.recordings.timing.times import GAP_STEPS, tolerance
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 _BLOCK_VALUES = 1 << 16
 

@@ -21,7 +21,7 @@ from agent.recordings.timing.times import (
     tolerance,
     usual_step,
 )
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 _FEWEST_STEPS = 16
 _SHARED = 0.2  # of the rows: more that repeat a stamp are no slips

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats
-from estimators.lags import Lag, find_lag
+from estimators.numerics.arrays import Floats
+from estimators.numerics.lags import Lag, find_lag
 
 _WINDOW_SECONDS = 90.0
 _WINDOW_ROWS = (8192, 65536)

@@ -22,7 +22,7 @@ from agent.recordings.timing.times import (
     resolution,
     usual_step,
 )
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 # The file's rate over `sample_rate`. Outside this, the times are hardly in the unit assumed.
 _RATIOS = (0.1, 10_000.0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from estimators.arrays import Flags, Floats
+from estimators.numerics.arrays import Flags, Floats
 
 GAP_STEPS = 1.7  # more than an uneven logger's longest step, less than one missing row
 MAX_OVERLAP = 1.0  # s; a clock that goes back further was set

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _LEVEL_SPREAD = 5.0  # of a level's logarithm: as good as unknown
 

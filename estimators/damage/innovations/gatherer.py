@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats, Integers
 from estimators.damage.innovations.evidence import Evidence, weigh
 from estimators.damage.innovations.history import History
 from estimators.damage.innovations.search import better_start, misfit_at
 from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
 from estimators.damage.innovations.tones import Tone, strongest_tone
 from estimators.damage.innovations.unknowns import Unknowns
-from estimators.filters.system import NoisySystem
-from estimators.levels.components import LoadModel
-from estimators.levels.tracker import LevelTracker, hop_length
+from estimators.kalman.system import NoisySystem
+from estimators.models.loads import LoadModel
+from estimators.noise.tracker import LevelTracker, hop_length
+from estimators.numerics.arrays import Flags, Floats, Integers
 
 RECENT_HOPS = 3
 _REACH_HOPS = 48  # how far back samples can be gone over again

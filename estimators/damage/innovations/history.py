@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage.innovations.evidence import Evidence
 from estimators.damage.innovations.unknowns import Unknowns
+from estimators.numerics.arrays import Floats
 
 # Stretches double in length with age, so that about fifty of them cover some 1500 hops.
 _OF_EACH_LENGTH = 6

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.arrays import Floats, Integers
 from estimators.damage.innovations.unknowns import Unknowns
-from estimators.levels.components import LoadModel
-from estimators.levels.fit import LevelFitter
+from estimators.models.loads import LoadModel
+from estimators.noise.fit import LevelFitter
+from estimators.numerics.arrays import Floats, Integers
 
 _SHIFTS = np.array([-1.0, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1.0])  # of all logarithms
 _WITHIN_REACH = 0.2  # of the steps themselves

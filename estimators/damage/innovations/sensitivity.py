@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from estimators.arrays import Floats, Integers
-from estimators.compiled import kernel
 from estimators.damage.innovations.unknowns import Unknowns
-from estimators.filters.kalman import KalmanFilter
-from estimators.filters.system import NoisySystem
-from estimators.levels.components import LoadModel
+from estimators.kalman.filter import KalmanFilter
+from estimators.kalman.system import NoisySystem
+from estimators.models.loads import LoadModel
+from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.compiled import kernel
 
 _NUDGE = 1e-5
 # Samples count once a channel's variance is this many times its innovations'. In noise alone the

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.numerics.arrays import Floats
 
 _PADDING = 4
 _CLEAR = 25.0  # log-likelihood, beyond what noise gives

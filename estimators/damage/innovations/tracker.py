@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.innovations.gatherer import RECENT_HOPS, Gatherer
 from estimators.damage.innovations.history import GRAVE_DROP, ONE_MEMBER, Belief, Change
 from estimators.damage.innovations.unknowns import Unknowns
+from estimators.numerics.arrays import Floats
 
 _CALM_HOPS = 16  # between two explanations while nothing is going on
 _RESTLESS_HOPS = 12

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.arrays import Floats, Integers
 from estimators.models.parameters import Role, Tracked
 from estimators.models.plant import Plant
 from estimators.models.structure import modal_damping
+from estimators.numerics.arrays import Floats, Integers
 
 # Standard deviations at the start. Those of stiffness and damping are of their logarithms.
 _DAMPING_SPREAD = 0.5

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.damage import thresholds
 from estimators.damage.innovations.gatherer import RECENT_HOPS
 from estimators.damage.innovations.history import CONVINCING, Change
@@ -14,7 +13,8 @@ from estimators.damage.innovations.search import misfit_at
 from estimators.damage.innovations.tracker import ParameterTracker
 from estimators.damage.innovations.unknowns import Unknowns
 from estimators.models.plant import Plant
-from estimators.state import State
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State
 
 _WINDOW_HOPS, _MOST_LAGS = 12, 32
 # The excess over `thresholds.WHITE`, summed over the hops since the innovations were last white.

@@ -3,15 +3,15 @@ import json
 import numpy as np
 import pytest
 
+from agent.commands.replay import run_replay
 from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
 from agent.errors import InputError
-from agent.output.events import EventFolder
 from agent.pipeline.events import EventWatch
 from agent.pipeline.results import Results
-from agent.recordings.replay import run_replay
+from agent.report.events import EventFolder
 from agent.site.schema import Site
-from estimators.filters.interface import Outputs
+from estimators.methods.interface import Outputs
 from tests.support.recordings import SITE, make_site
 from tests.support.vibration import chain, shake
 

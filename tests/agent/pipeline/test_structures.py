@@ -12,8 +12,8 @@ from agent.emulation.world import build_world
 from agent.errors import InputError
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.plant import build_plant
+from agent.report.web.live import Window
 from agent.site.schema import Site
-from agent.web.live import Window
 from tests.support.accuracy import error
 from tests.support.cases import changed
 from tests.support.frames import cantilever

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from agent.cli.app import app
 from agent.errors import InputError
-from agent.operations.logs import BURST, ServiceHandler
-from agent.operations.requests import Request
 from agent.pipeline.results import Alarm, Change, MemberLoss, Suspicion
+from agent.service.operations.logs import BURST, ServiceHandler
+from agent.service.operations.requests import Request
 from tests.support.gateway import Told, cheap_site, site_file
 
 LOSS = MemberLoss(0.2, 0.18, 0.22, False, ())

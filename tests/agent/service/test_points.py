@@ -5,15 +5,15 @@ from contextlib import closing
 
 import numpy as np
 
-from agent.bridge.influx import InfluxWriter
-from agent.bridge.settings import Influx
+from agent.commands.bridge.influx import InfluxWriter
+from agent.commands.bridge.settings import Influx
 from agent.pipeline.results import Alarm, FatigueTotal, Mode, Parameter, Results, Summary
 from agent.service.points import Points
 from agent.service.timeline import Timeline
 from agent.site.schema import Site
 from agent.store.batches import Priority
 from agent.store.outbox import Totals
-from estimators.filters.interface import Outputs
+from estimators.methods.interface import Outputs
 
 CHANNEL = 'a "1",x=ü\n\\'
 SITE = Site(

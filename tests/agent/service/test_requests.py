@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 from agent.cli import damage
 from agent.cli.app import app
 from agent.errors import CommandError
-from agent.operations.requests import Request
-from agent.operations.status import StatusServer
+from agent.service.operations.requests import Request
+from agent.service.operations.status import StatusServer
 from tests.support.gateway import PatientGateway, cheap_site, periodic_sway, site_file
 from tests.support.stored import copy_stored
 

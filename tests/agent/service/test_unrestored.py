@@ -8,11 +8,11 @@ from typer.testing import CliRunner
 
 from agent.cli.app import app
 from agent.errors import InputError
-from agent.operations.requests import Request
-from agent.operations.status import StatusServer
+from agent.service.operations.requests import Request
+from agent.service.operations.status import StatusServer
 from agent.service.service import resume_pipeline
 from agent.store.states import encode
-from estimators.state import text_array
+from estimators.numerics.state import text_array
 from tests.support.gateway import PatientGateway, cheap_site, site_file
 from tests.support.stored import copy_stored
 

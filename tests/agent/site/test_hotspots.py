@@ -1,8 +1,8 @@
 import pytest
 
 from agent.errors import InputError
-from agent.settings.loader import load_settings
 from agent.site.hotspots import Hotspot
+from agent.site.settings.loader import load_settings
 from estimators.fatigue.curves import dnv, eurocode, single_slope
 
 

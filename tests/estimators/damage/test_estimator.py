@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from estimators.filters.registry import build_estimator
+from estimators.methods.registry import build_estimator
 from tests.support.accuracy import error, estimate_all
 from tests.support.five_storey import RATE, SPRINGS, record, tracked_plant
 

@@ -4,8 +4,8 @@ from scipy import linalg
 
 from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
 from estimators.damage.innovations.unknowns import Unknowns
-from estimators.filters.system import NoisySystem
-from estimators.levels.components import LoadModel
+from estimators.kalman.system import NoisySystem
+from estimators.models.loads import LoadModel
 from tests.support.five_storey import NOISE, record, tracked_plant
 
 

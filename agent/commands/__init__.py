@@ -1,0 +1,1 @@
+"""What the commands do. `agent.cli` only reads their arguments."""

@@ -1,0 +1,85 @@
+"""The monitor's verdict on stiffness, for its card and for the headline."""
+
+from agent.pipeline.results import Summary
+from agent.report.web.verdict.findings import Finding, Level
+from agent.report.web.verdict.members import Member
+from agent.report.web.verdict.wording import capitalised, word_names
+
+_LEARNING = "While the baseline is being learnt, a loss is found only with data from before it."
+_ACKNOWLEDGED = "Acknowledged. After a repair, structwatch baseline clears it."
+_UNWATCHED = "A new loss would go unseen. To watch for one, set estimator: {track: [stiffness]}."
+
+
+def find_stiffness(summary: Summary, members: list[Member]) -> Finding:
+    """The monitor's own reason comes first; the rest adds only what that does not say."""
+    level, answer, advice = _answer(summary, members)
+    notes = [summary.verdict_reason, advice]
+    if summary.baseline is None:
+        notes.append(_UNWATCHED if not summary.design else "No new alarm can be raised.")
+    elif summary.baseline == "learning":
+        notes.append(_LEARNING)
+    return Finding("Stiffness", level, answer, " ".join(filter(None, notes)))
+
+
+def list_news(summary: Summary, members: list[Member]) -> list[str]:
+    """Return a part of the headline for each finding that is latched or pending."""
+    parts = []
+    if lost := [f"{m.title} {m.status}" for m in members if m.state == "lost"]:
+        seen = all(loss.acknowledged for loss in summary.damage.values())
+        parts.append(f"damage{', acknowledged' * seen}: {word_names(lost)} of its stiffness")
+    if summary.change:
+        seen = summary.change.acknowledged
+        parts.append(f"the structure has changed, place unknown{', acknowledged' * seen}")
+    if summary.suspicion:
+        parts.append(f"suspected, not confirmed: {_word_suspicion(summary, members)}")
+    return parts
+
+
+def word_no_news(summary: Summary) -> str:
+    """Return the headline's part on stiffness when nothing is latched or pending."""
+    if summary.verdict == "no change":
+        return "no change in stiffness found"
+    return "cannot tell whether stiffness changed" if summary.baseline else "stiffness not watched"
+
+
+def _word_suspicion(summary: Summary, members: list[Member]) -> str:
+    likely = summary.suspicion and summary.suspicion.parameter
+    titles = {member.name: member.title for member in members}
+    return f"a loss in {titles.get(likely, likely)}" if likely else "a change"
+
+
+def _answer(summary: Summary, members: list[Member]) -> tuple[Level, str, str]:
+    if summary.damage or summary.change:
+        return _latched(summary, members)
+    if summary.suspicion:
+        return "caution", capitalised(f"{_word_suspicion(summary, members)} is suspected"), ""
+    if summary.verdict == "no change":
+        return _unchanged(members)
+    if summary.baseline is None:
+        return "neutral", "Not watched", ""
+    return "neutral" if summary.baseline == "learning" else "caution", "Cannot tell", ""
+
+
+def _latched(summary: Summary, members: list[Member]) -> tuple[Level, str, str]:
+    unseen = [name for name, loss in summary.damage.items() if not loss.acknowledged]
+    change_unseen = summary.change is not None and not summary.change.acknowledged
+    answer, notes = "Changed, place unknown", []
+    if summary.damage and (unseen or not change_unseen):
+        worst = next((member for member in members if member.name in unseen), members[0])
+        place = worst.name if worst.place == worst.name else capitalised(worst.place)
+        answer, loss = f"{place} {worst.status}", summary.damage[worst.name]
+        interval = f"{100 * loss.loss_low:.1f} to {100 * loss.loss_high:.1f} %"
+        notes.append(f"The 95 % interval for {worst.name} is {interval}.")
+    if not (unseen or change_unseen):
+        return "caution", answer, " ".join([*notes, _ACKNOWLEDGED])
+    if unseen:
+        places = [member.place for member in members if member.state in ("lost", "candidate")]
+        notes.append(f"Inspect {word_names(places)}.")
+    return "alarm", answer, " ".join([*notes, "Then run structwatch acknowledge."])
+
+
+def _unchanged(members: list[Member]) -> tuple[Level, str, str]:
+    """Silence is green only where a loss would have broken it."""
+    if blind := [member.name for member in members if member.state != "steady"]:
+        return "neutral", "No change", f"A loss in {word_names(blind)} could go unseen."
+    return "clear", "No change", ""

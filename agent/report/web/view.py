@@ -1,0 +1,132 @@
+"""All that the page shows, as data. `static/page.js` draws it and knows nothing of sites."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import orjson
+
+from agent.pipeline.results import RangeBin
+from agent.report.web.verdict.members import Member
+from agent.report.web.verdict.verdict import Verdict
+from estimators.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A signal against time or frequency. All arrays are (points,)."""
+
+    x: Floats  # s or Hz
+    value: Floats  # NaN where there is none
+    std: Floats | None = None
+    thinned: bool = False  # whether each pair of points stands for a longer stretch
+
+
+@dataclass(frozen=True)
+class Series:
+    """One of the signals that a chart can show."""
+
+    name: str
+    axis: str  # quantity and unit
+    trace: Trace
+    truth: Trace | None = None
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One of the histograms that a chart can show."""
+
+    name: str
+    bins: tuple[RangeBin, ...]
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A line across a chart, or a stretch of it."""
+
+    kind: Literal["alarm", "event", "model", "measured", "harmonic"]
+    start: float
+    end: float | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A plot of one series at a time. It shows the one named `first` until the reader chooses."""
+
+    title: str
+    series: list[Series] | list[Bars]
+    first: str
+    legend: str = "estimate"
+    kind: Literal["history", "spectrum", "histogram"] = "history"
+    marks: list[Mark] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The displaced structure: still if there is one time, else in motion."""
+
+    time: Floats  # (times,), s
+    estimate: Floats  # (times, dofs), m
+    truth: Floats | None  # (times, dofs), m
+    numbers: list[int]  # of those dofs
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A headline number."""
+
+    label: str
+    value: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """A part of the demo's story."""
+
+    title: str
+    text: str
+    reached: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text in rows, the first of which heads the columns."""
+
+    title: str
+    rows: list[list[str]]
+    note: str
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What the demo, which knows the truth, adds to a page."""
+
+    story: list[Step] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class View:
+    """The page."""
+
+    site: str
+    origin: str
+    verdict: Verdict
+    story: list[Step]
+    figures: list[Figure]
+    shape: Shape | None
+    storeys: bool  # whether the degrees of freedom are floors, one above the other
+    sensed: list[int]  # the places in `shape`, from 1, that have a channel
+    members: list[Member]  # the most worrying first
+    charts: list[Chart]
+    tables: list[Table]
+    method: str
+
+    def json(self) -> bytes:
+        return orjson.dumps(self, default=_as_list, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _as_list(array: Floats) -> object:
+    """orjson takes only contiguous arrays itself."""
+    return array.tolist()

@@ -1,0 +1,169 @@
+"""The particles: how they are weighed, resampled and evolved."""
+
+import math
+
+import numpy as np
+
+from estimators.methods.ipkf import particle_kernels as kernels
+from estimators.methods.ipkf.particle_kernels import Singles, Steps
+from estimators.numerics.arrays import Floats
+from estimators.numerics.state import State
+
+TILE = 128  # particles whose work fits the first levels of the cache
+_SHRINKAGE = 0.8  # the share of its distance from the mean that a particle keeps
+_RESAMPLE_BELOW = 0.4  # of the particles still counting
+_KEEP_AT_LEAST = 0.25  # a sample that would leave fewer is weighed in only in part
+_STIFFEST = 3  # the largest offset that can stand as a force, as a multiple of the mean
+_FURTHEST = math.log(1e3)  # from the plant's own values
+
+
+class Cloud:
+    """Particles of logarithmic parameters, each with a state, both as offsets from the mean."""
+
+    def __init__(self, count: int, states: int, covariance: Floats) -> None:
+        self._count, self._draws = count, 0
+        tiles = math.ceil(count / TILE)
+        self.mean = np.zeros(len(covariance))
+        self._parameters = np.zeros((tiles, len(covariance), TILE), np.float32)
+        self._states = np.zeros((tiles, states, TILE), np.float32)
+        self._spare = np.empty_like(self._states)
+        self._even = np.float32(1 / count) * (np.arange(tiles * TILE) < count).reshape(tiles, TILE)
+        self._weights, self._evidence = self._even.copy(), np.zeros_like(self._even)
+        self.widen(covariance)
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the parameters."""
+        return _moments(_flat(self._parameters), self._weights)[2]
+
+    def advance(self, steps: Steps, count: int) -> tuple[Floats, Floats]:
+        """Take `count` steps. Returns the parameters' mean and variance after each.
+
+        Raises FloatingPointError if most particles' states have run away.
+        """
+        moments, sample = np.empty((count, 2, len(self.mean))), 0
+        scale = np.exp(self.mean).astype(np.float32)[:, None]
+        while sample < count:
+            sample, depleted = kernels.advance(
+                steps,
+                (sample, count),
+                scale * np.minimum(np.expm1(self._parameters), _STIFFEST),
+                self._parameters,
+                self._states,
+                self._weights,
+                self._evidence,
+                _RESAMPLE_BELOW * self._count,
+                moments,
+            )
+            if depleted:
+                self._weigh_in()
+                kernels.take_moments(self._parameters, self._weights, moments[sample - 1])
+                self._evolve()
+        return self.mean + moments[:, 0], np.maximum(moments[:, 1] - moments[:, 0] ** 2, 0)
+
+    def widen(self, covariance: Floats) -> None:
+        """Let the parameters jump now by so much. The states have not felt it yet."""
+        jumps = self._random().standard_normal((len(covariance), self._weights.size))
+        self._parameters += _tiled(_root(covariance) @ _whitened(jumps, self._weights)[0])
+
+    def recentre(self, least: Floats) -> Floats:
+        """Move the origin to the mean, and stretch the cloud where it is narrower than `least`.
+
+        Returns by how much the mean state lies beyond the old origin.
+        """
+        white, shift, root = _whitened(_flat(self._parameters), self._weights)
+        slopes = self._regress_states(white)
+        inverse = np.linalg.inv(root)
+        ratios, axes = np.linalg.eigh(inverse @ least @ inverse.T)
+        moves = (axes * (np.sqrt(np.maximum(ratios, 1)) - 1)) @ axes.T @ white
+        state_shift = (self._states @ self._weights[..., None]).sum(axis=0)
+        self._states += np.matmul(slopes, _tiled(moves), out=self._spare)
+        self._states -= state_shift
+        self._parameters = _tiled(root @ (white + moves))
+        self.mean = np.clip(self.mean + shift, -_FURTHEST, _FURTHEST)
+        return np.asarray(state_shift[:, 0], float)
+
+    def restart(self, mean: Floats, covariance: Floats) -> None:
+        """Draw all particles anew."""
+        self.mean, self._weights = mean.copy(), self._even.copy()
+        self._parameters[:] = self._states[:] = 0
+        self.widen(covariance)
+
+    def save(self) -> State:
+        arrays = {"parameters": self._parameters, "states": self._states, "weights": self._weights}
+        own = {"mean": self.mean.copy(), "draws": np.array(self._draws)}
+        return {name: array.copy() for name, array in arrays.items()} | own
+
+    def restore(self, state: State) -> None:
+        self._parameters, self._states = state["parameters"].copy(), state["states"].copy()
+        self._weights, self.mean = state["weights"].copy(), state["mean"].copy()
+        self._draws = int(state["draws"])
+
+    def _weigh_in(self) -> None:
+        """Apply the last sample's evidence, or as much of it as leaves enough particles."""
+        trial, power = np.empty_like(self._weights), np.float32(1)
+        for _ in range(40):
+            effective = kernels.weigh(self._weights, self._evidence, power, trial)
+            if effective >= _KEEP_AT_LEAST * self._count:
+                self._weights = trial
+                return
+            power *= np.float32(0.6)
+        raise FloatingPointError("the particles' states have run away")
+
+    def _evolve(self) -> None:
+        """Resample, shrink towards the mean and perturb, keeping the mean and the covariance."""
+        white, mean, root = _whitened(_flat(self._parameters), self._weights)
+        slopes, random = self._regress_states(white), self._random()
+        marks = (np.arange(self._weights.size) % self._count + random.random()) / self._count
+        totals = np.cumsum(self._weights, dtype=float)
+        parents = np.searchsorted(totals, marks * totals[-1])
+        before = white.take(parents, axis=1)
+        # Uniform numbers are the cheapest, and mixing and repeating soon make their sums Gaussian.
+        blur = random.random(before.shape) * math.sqrt(12 * (1 - _SHRINKAGE**2))
+        # Whitening again takes out what chance did to the mean and the covariance.
+        after = _whitened(_SHRINKAGE * before + blur, self._even)[0]
+        # A state follows its parameters, as if they had always had their new values.
+        np.matmul(slopes, _tiled(after - before), out=self._spare)
+        kernels.inherit(self._states, parents, self._spare)
+        self._states, self._spare = self._spare, self._states
+        self._parameters, self._weights = _tiled(root @ after + mean[:, None]), self._even.copy()
+
+    def _regress_states(self, white: Floats) -> Singles:
+        """Return the slopes (states, parameters) of the states in the whitened parameters."""
+        tiles, lanes = np.nonzero(self._weights == 0)
+        self._states[tiles, :, lanes] = 0  # they may have run away
+        slopes: Singles = (self._states @ _tiled(white * self._weights.ravel()).mT).sum(axis=0)
+        return slopes
+
+    def _random(self) -> np.random.Generator:
+        self._draws += 1
+        return np.random.Generator(np.random.SFC64(self._draws))
+
+
+def _flat(tiles: Singles) -> Floats:
+    return tiles.transpose(1, 0, 2).astype(float, order="C").reshape(tiles.shape[1], -1)
+
+
+def _tiled(rows: Floats) -> Singles:
+    return rows.reshape(len(rows), -1, TILE).transpose(1, 0, 2).astype(np.float32, order="C")
+
+
+def _moments(values: Floats, weights: Singles) -> tuple[Floats, Floats, Floats]:
+    """Return the mean of `values` (rows, particles), what it leaves of them, and the covariance."""
+    shares = weights.ravel().astype(float)
+    mean = values @ shares
+    centred = values - mean[:, None]
+    return mean, centred, (centred * shares) @ centred.T
+
+
+def _whitened(values: Floats, weights: Singles) -> tuple[Floats, Floats, Floats]:
+    """Return `values` with the mean 0 and the covariance 1, and the mean and root that undo it."""
+    mean, centred, covariance = _moments(values, weights)
+    root = _root(covariance)
+    return np.linalg.inv(root) @ centred, mean, root
+
+
+def _root(covariance: Floats) -> Floats:
+    """Return a square root that can be inverted even if few particles differ."""
+    padding = np.diag(1e-9 * covariance.diagonal() + 1e-20)
+    return np.asarray(np.linalg.cholesky(covariance + padding), float)

@@ -1,0 +1,54 @@
+"""How the gain changes with the parameters: what is left of a covariance for each particle.
+
+With one gain for all, an offset of a spring also acts as a change of the load's spectrum, and
+the spring is then misjudged to make up for whatever that spectrum gets wrong.
+"""
+
+import numpy as np
+
+from estimators.methods.ipkf.force_filter import ForceFilter
+from estimators.methods.ipkf.model import Model, Sampled
+from estimators.numerics.arrays import Floats
+
+
+def gain_slopes(
+    model: Model, sampled: Sampled, run: ForceFilter, covariance_slopes: Floats, frame: int
+) -> tuple[Floats, Floats]:
+    """Carry the slopes (parameters, states, states) of the state's covariance through a frame.
+
+    Returns them, and what each parameter's offset adds to the state through the gain, as
+    (samples, states, parameters). One sample's gain stands for those of the whole frame.
+    """
+    channels, members = model.channels, len(model.owner)
+    present = np.count_nonzero(run.whiten[:frame].diagonal(axis1=1, axis2=2), axis=1)
+    sample = frame - 1 - int(present[::-1].argmax())
+    gain = run.gain[sample] @ run.whiten[sample]
+    seen = sampled.matrix[:channels]
+    closed_loop = sampled.matrix[model.state_rows] - gain @ seen
+
+    # Each stretch adds to the covariance the product of where its force acts and what it is
+    # correlated with, both as they are after the correction.
+    shared = run.stretch_covariance(sample)
+    correlated = shared[channels:] - gain @ shared[:channels]
+    pushed = np.vstack([np.zeros((len(model.poles), 2 * members)), sampled.to_structure])
+    acts = np.hstack([-gain @ sampled.to_channels, pushed])
+    history = np.empty((frame, 2 * acts.shape[1], model.states))
+    history[0] = np.hstack([acts, correlated]).T
+    for age in range(1, frame):
+        np.dot(history[age - 1], closed_loop.T, out=history[age])
+    by_member = history.reshape(frame, 2, 3, members, -1).transpose(1, 3, 0, 2, 4)
+    left, right = by_member.reshape(2, members, 3 * frame, -1)
+    added = _by_parameter(model, left.mT @ right)
+    decay = np.linalg.matrix_power(closed_loop, frame)
+    slopes = decay @ covariance_slopes @ decay.T + added + added.mT
+
+    # The particles' step holds one more term already, as it corrects the stretches.
+    direct = acts.T[:members, :, None] * shared[:channels, :members].T[:, None]
+    direct += correlated.T[:members, :, None] * sampled.to_channels.T[:, None]
+    cross = _by_parameter(model, direct) + closed_loop @ (slopes @ seen.T)
+    return slopes, np.tensordot(run.innovations @ run.whiten[sample], cross.T, axes=1)
+
+
+def _by_parameter(model: Model, by_member: Floats) -> Floats:
+    owned = np.eye(len(model.plant.parameters))[:, model.owner]
+    return np.tensordot(owned, by_member, axes=1)

@@ -1,0 +1,161 @@
+"""The method of Kazemi Amiri and Bucher: deconvolve a window, fine-tune it, hand its state on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.kalman.filter import KalmanFilter, Smoother
+from estimators.kalman.system import NoisySystem
+from estimators.methods.interface import Estimates, Outputs
+from estimators.methods.options import Options, UnsuitableError
+from estimators.methods.tikhonov.tuning import Priors, Tuner, WindowModel
+from estimators.models.plant import Plant
+from estimators.noise.fit import Fit
+from estimators.noise.tracker import LevelTracker, hop_length
+from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.state import State, nest, part
+
+_WINDOW_SECONDS = 10.0
+_WINDOW_PERIODS = 9.0  # of the first mode
+_FEWEST_SAMPLES = 16  # for a spectrum
+
+
+def build_window_tikhonov(plant: Plant, options: Options) -> "WindowTikhonov":
+    if plant.parameters:
+        raise UnsuitableError("it keeps the model constant; to track, use `auto` or `dkf-ukf`")
+    return WindowTikhonov(plant)
+
+
+class _Solved(NamedTuple):
+    start: KalmanFilter
+    samples: Floats  # as the filter takes them
+    estimates: Floats  # (2, samples, outputs): means and standard deviations
+    energies: Floats
+
+
+class WindowTikhonov:
+    """A window is three hops, of which the middle one is estimated. It then moves on by a hop."""
+
+    kind = "window-tikhonov"
+
+    def __init__(self, plant: Plant) -> None:
+        self.outputs = Outputs.of(plant)
+        self._model = WindowModel(plant)
+        self._hop = hop_length(self._model, _WINDOW_PERIODS / 3, _WINDOW_SECONDS / 3)
+        self.description = (
+            f"Tikhonov deconvolution over windows of {3 * self._hop / plant.sample_rate:.2g} s, "
+            "regularised by the L-curve and fine-tuned by a Kalman smoother."
+        )
+        self._tracker = LevelTracker(self._model, self._hop, routine_spans=0.25)
+        self._tuner = Tuner(self._model, 3 * self._hop)
+        self._smoother = Smoother()
+        self._priors: Priors | None = None
+        self._filter: KalmanFilter | None = None  # before the first sample owed
+        self._owed = 0  # of the samples that the tracker has taken
+        self._overlap = np.array(self.outputs.unknown(0))  # the last window's view of what is owed
+        self._waiting = np.empty((0, len(plant.channels)))
+
+    def update(self, measurements: Floats) -> Estimates:
+        waiting, pieces = np.concatenate([self._waiting, measurements]), []
+        while len(waiting) >= (needed := self._hop if self._owed else 3 * self._hop):
+            pieces.append(self._advance(waiting[:needed], held_back=self._hop))
+            waiting = waiting[needed:]
+        self._waiting = waiting
+        return self.outputs.join(pieces)
+
+    def finish(self) -> Estimates:
+        waiting, self._waiting = self._waiting, self._waiting[:0]
+        if not self._owed + len(waiting):
+            return self.outputs.unknown(0)
+        return self._advance(waiting, held_back=0)
+
+    def warnings(self) -> list[str]:
+        return self._tracker.warnings()
+
+    def _advance(self, new: Floats, held_back: int) -> Estimates:
+        """Take `new` samples, and estimate all that are owed but the last `held_back`."""
+        tracker = self._tracker
+        earlier = min(tracker.seen, max(3 * self._hop - len(new), self._owed))
+        window = np.concatenate([tracker.recent(earlier), new])
+        owed = window[earlier - self._owed :]
+        count, self._owed = len(owed) - held_back, held_back
+        reach = count + held_back // 2
+        solved = self._solve(window, owed, reach) if self._filter else None
+        fresh = slice(len(owed) - len(new), None)
+        tracker.observe(new, solved.energies[fresh] if solved else np.zeros(len(new)))
+        if solved is None or tracker.due:
+            if tracker.refit() or solved is None:
+                solved = self._solve(window, owed, reach)
+            if solved is None:
+                return self.outputs.unknown(count)
+            tracker.calibrate(owed, solved.energies)
+        self._filter = solved.start
+        self._filter.run(solved.samples[:count])
+        return self._fade_in(solved.estimates, count)
+
+    def _fade_in(self, estimates: Floats, count: int) -> Estimates:
+        """Return the first `count` rows, led over from the last window's view of the same time.
+
+        Each window revises the slow part of the load. With a hard cut that would be a step, which
+        rainflow counting would take for part of a cycle.
+        """
+        overlap = self._overlap.shape[1]
+        weights = np.cos(np.linspace(0, np.pi / 2, overlap))[:, None] ** 2
+        estimates[:, :overlap] += weights * (self._overlap - estimates[:, :overlap])
+        self._overlap = estimates[:, count:].copy()
+        return Estimates(*estimates[:, :count])
+
+    def _solve(self, window: Floats, owed: Floats, count: int) -> _Solved | None:
+        """Return None while there is nothing to find the noise and the loads from."""
+        if (fit := self._tracker.fit) is None:
+            return None
+        samples, channels = _usable(window, fit)
+        if len(channels):
+            self._priors = self._tuner.tune(samples, channels, fit.levels, self._priors)
+        if (priors := self._priors) is None:
+            return None
+        start = self._starting_filter(priors, self._model.tuned_levels(fit.levels, priors.levels))
+        heard = np.where(fit.heard, owed, np.nan)
+        estimates, energies, _ = self._smoother.run(start, heard, count)
+        return _Solved(start, heard, np.array(estimates), energies)
+
+    def _starting_filter(self, priors: Priors, levels: Floats) -> KalmanFilter:
+        if self._filter and np.array_equal(self._filter.system.levels, levels):
+            return self._filter.copy()
+        system = NoisySystem(self._model.tuned(priors), levels)
+        if self._filter:
+            return self._filter.moved_to(system)
+        static = self._model.tuned_levels(self._tracker.static_levels(), 0 * priors.levels)
+        return KalmanFilter.start(system, static)
+
+    def save_learnt(self) -> State:
+        return nest("levels", self._tracker.save_learnt())
+
+    def save(self) -> State:
+        state = nest("levels", self._tracker.save())
+        state |= {"owed": np.array(self._owed), "waiting": self._waiting.copy()}
+        if self._filter and self._priors:
+            state |= nest("filter", self._filter.save()) | {
+                "priors": np.array(self._priors),
+                "overlap": self._overlap.copy(),
+            }
+        return state
+
+    def restore(self, state: State) -> None:
+        self._tracker.restore(part("levels", state))
+        self._owed, self._waiting = int(state.get("owed", 0)), state.get("waiting", self._waiting)
+        if "priors" in state:
+            self._priors, self._overlap = Priors(*state["priors"]), state["overlap"]
+            self._filter = KalmanFilter.restored(
+                self._model.tuned(self._priors), part("filter", state)
+            )
+
+
+def _usable(window: Floats, fit: Fit) -> tuple[Floats, Integers]:
+    """Return the channels that are nearly whole and that vary, with their gaps bridged."""
+    valid, rows = np.isfinite(window), np.arange(len(window))
+    varies = np.fmax.reduce(window) > np.fmin.reduce(window)
+    whole = valid.sum(axis=0) >= max(0.9 * valid.sum(axis=0).max(), _FEWEST_SAMPLES)
+    channels = np.flatnonzero(fit.heard & varies & whole)
+    bridged = [np.interp(rows, rows[valid[:, c]], window[valid[:, c], c]) for c in channels]
+    return np.transpose(bridged), channels

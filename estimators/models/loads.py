@@ -1,0 +1,170 @@
+"""The random components that the loads are taken to be made of."""
+
+import cmath
+import copy
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from estimators.models.plant import Plant
+from estimators.models.statespace import Hold, StateSpace, discretise
+from estimators.models.structure import modal_damping
+from estimators.numerics.arrays import Floats, Integers
+
+# An undamped model has no steady response to a random load, and no real structure has less.
+_LEAST_DAMPING_RATIO = 1e-4
+# Hz. Where a named load keeps rising down to the lowest frequency in view, it is taken to go on
+# rising as wind does. The stated uncertainty then covers the slow part that no accelerometer sees.
+_GUST_CORNER = 0.03
+TONE_WIDTH = 1e-3  # how far a machine's speed wanders, as a fraction
+
+
+@dataclass(frozen=True)
+class Colour:
+    """A spectrum's shape, as a recursion on white noise w: p[k] = w[k] + Σ a[i] p[k-1-i]."""
+
+    feedback: tuple[float, ...] = ()  # a
+    static: bool = False  # slow enough to stand for a constant load
+
+    def spectrum(self, angles: Floats) -> Floats:
+        """Return the power at `angles` in rad a sample, where white noise has 1."""
+        delay = np.exp(-1j * angles)
+        recursion = np.polynomial.polynomial.polyval(delay, [1.0, *(-a for a in self.feedback)])
+        power: Floats = 1 / np.abs(recursion) ** 2
+        return power
+
+
+@dataclass(frozen=True)
+class Component:
+    """Independent loads of one colour and one level, along each column of `directions`."""
+
+    source: str  # a load's name, or what else acts
+    named: bool
+    directions: Floats  # (plant inputs, loads)
+    colour: Colour
+    hold: Hold
+    tone: float | None = None  # rad a sample, for a machine
+    is_slowest: bool = False  # of its source's colours that accelerometers can see
+
+
+class LoadModel:
+    """A sampled plant, and the components that may drive it.
+
+    A vector of levels holds variances: each component's, then each channel's noise, then the
+    step of each drifting channel's bias.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.channels = len(plant.channels)
+        nyquist = plant.sample_rate / 2
+        frequencies = plant.structure.frequencies
+        self.first_mode = math.pi * min(frequencies[0] / nyquist, 0.5)  # rad a sample
+        self.last_mode = math.pi * min(frequencies[-1] / nyquist, 0.5)
+        self.sees_static = np.array([channel.sensed.sees_static for channel in plant.channels])
+        self.drifting: Integers = np.flatnonzero(~self.sees_static)
+        self.tones: tuple[float, ...] = ()  # rad a sample
+        self._set_components(self._list_components())
+
+    def changed(self, plant: Plant, tones: tuple[float, ...] = ()) -> Self:
+        """Return the same components on another stiffness or damping, and a machine's `tones`."""
+        model = copy.copy(self)
+        model.plant, model.tones = plant, tones
+        if plant is not self.plant:
+            vars(model).pop("sampled", None)
+        broadband = [component for component in self.components if component.tone is None]
+        ambient = next(component for component in broadband if not component.named)
+        model._set_components(
+            broadband
+            + [
+                Component(
+                    f"machine {dof}", False, place[:, None], _resonance(tone), Hold.LINEAR, tone
+                )
+                for tone in tones
+                for dof, place in enumerate(ambient.directions.T)
+            ]
+        )
+        return model
+
+    def levels_from(self, other: "LoadModel", levels: Floats) -> Floats:
+        """Return the `levels` of another model of the same origin in this one's order."""
+        known = {(c.source, c.colour, c.hold): levels[i] for i, c in enumerate(other.components)}
+        loads = [known.get((c.source, c.colour, c.hold), 0.0) for c in self.components]
+        return np.concatenate([loads, levels[other.load_levels.stop :]])
+
+    def _set_components(self, components: list[Component]) -> None:
+        self.components = components
+        self.load_levels = slice(0, len(components))
+        self.noise_levels = slice(len(components), len(components) + self.channels)
+        self.level_count = self.noise_levels.stop + len(self.drifting)
+        self.drift_levels = slice(self.noise_levels.stop, self.level_count)
+
+    @property
+    def period(self) -> float:
+        """The first mode's period in samples: the time scale of all that the estimators do."""
+        return 2 * math.pi / self.first_mode
+
+    @cached_property
+    def sampled(self) -> dict[Hold, StateSpace]:
+        """The plant for each hold; A and C are the same in both."""
+        structure = self.plant.structure
+        lacking = np.maximum(_LEAST_DAMPING_RATIO - structure.damping_ratios, 0)
+        damping = structure.damping + modal_damping(structure.mass, structure.stiffness, lacking)
+        system = replace(self.plant, structure=replace(structure, damping=damping)).continuous()
+        return {hold: discretise(system, 1 / self.plant.sample_rate, hold) for hold in Hold}
+
+    def _list_components(self) -> list[Component]:
+        structure, loads = self.plant.structure, self.plant.loads
+        inputs = np.eye(len(loads) + structure.dofs + 1)
+        forces, base = inputs[:, len(loads) : -1], inputs[:, -1:]
+        sources = [(load.name, True, inputs[:, [index]]) for index, load in enumerate(loads)]
+        # A covariance in proportion to the mass matrix drives all modes alike, in any coordinates.
+        sources.append(("ambient load", False, forces @ np.linalg.cholesky(structure.mass)))
+        if structure.influence.any():
+            along = structure.mass @ structure.influence
+            sources.append(("load on the whole height", False, forces @ along[:, None]))
+            # Taken for a force, an earthquake would give the ground's displacement as the
+            # structure's, so it is allowed for even where the site does not name it.
+            if all(load.pattern is not None for load in loads):
+                sources.append(("base motion", False, base))
+
+        colours = [
+            Colour(),
+            _second_order(min(1.5 * self.last_mode, math.pi / 2)),
+            _second_order(2 * self.first_mode),
+            Colour((math.exp(-self.first_mode),)),
+        ]
+        slow = self.first_mode / 16
+        gusts = min(slow, 2 * math.pi * _GUST_CORNER / self.plant.sample_rate)
+        components = [
+            Component(name, named, directions, colour, hold, is_slowest=colour not in colours)
+            for name, named, directions in sources
+            for colour in (*colours, Colour((math.exp(-(gusts if named else slow)),)))
+            for hold in Hold
+        ]
+        if self.sees_static.any():
+            static = Colour((math.exp(-self.first_mode / 1e4),), static=True)
+            pushing = [load.pattern is not None for load in loads] + [True]
+            components += [
+                Component(*source, static, Hold.LINEAR)
+                for source, is_force in zip(sources, pushing, strict=False)
+                if is_force
+            ]
+        return components
+
+
+def _second_order(corner: float) -> Colour:
+    """Flat up to `corner` in rad a sample, and falling with its fourth power beyond."""
+    return _pole_pair(corner * complex(-1, 1) / math.sqrt(2))
+
+
+def _resonance(tone: float) -> Colour:
+    return _pole_pair(tone * complex(-TONE_WIDTH, 1))
+
+
+def _pole_pair(exponent: complex) -> Colour:
+    pole = cmath.exp(exponent)
+    return Colour((2 * pole.real, -(abs(pole) ** 2)))

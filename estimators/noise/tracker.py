@@ -1,0 +1,209 @@
+"""Decides when the levels are fitted anew, and to how much of the past."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.models.loads import LoadModel
+from estimators.noise.fit import Fit, LevelFitter
+from estimators.numerics.arrays import Flags, Floats, Integers
+from estimators.numerics.compiled import kernel
+from estimators.numerics.state import State
+
+# Four cumulative-sum tests watch the innovations for these changes of variance.
+_RATIOS = np.array([4.0, 1 / 4.0, 1.3, 1 / 1.3])
+_LOG_RATIOS = np.log(_RATIOS)
+_SLOPES = 1 - 1 / _RATIOS
+_ALARM = 25.0  # log-likelihood
+# The slots of the watch: counts of samples, the innovations' usual size, and the four tests.
+_SEEN, _DUE, _EARLIEST, _CHANGED, _ENERGY, _VALUES, _SUMS, _SINCE, _SLOTS = (
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    10,
+    14,
+)
+
+_MOST_HISTORY = 2**20  # values, 8 MB
+_MOST_SEGMENT = 2**16
+
+
+def hop_length(model: LoadModel, periods: float, seconds: float) -> int:
+    """Return a count of samples that lasts at least `periods` of the first mode and `seconds`."""
+    least = max(periods * model.period, seconds * model.plant.sample_rate, 32)
+    return 16 * min(math.ceil(least / 16), 256)
+
+
+class LevelTracker:
+    """Keeps the recent samples, and levels that fit them."""
+
+    def __init__(self, model: LoadModel, hop: int, routine_spans: float) -> None:
+        """Levels are fitted to three hops at least. With no surprise, they are checked each time
+        `routine_spans` of the whole history have passed."""
+        self.model = model
+        self.shortest = 3 * hop
+        spans = [self.shortest * 2**n for n in range(7)]
+        self._spans = spans[:2] + [n for n in spans[2:] if n * model.channels <= _MOST_HISTORY]
+        self._routine = int(routine_spans * self._spans[-1])
+        # The ages of a load at which it is fitted again. Where checks are to be rare, so are these.
+        self._ages = self._spans[:: 2 if routine_spans > 1 else 1]
+        self._lengths = tuple(n for n in self._spans[:5:2] if n <= _MOST_SEGMENT)
+        self._fitter = LevelFitter(model, self._lengths)
+        self._history = np.full((self._spans[-1], model.channels), np.nan)
+        self.capacity = len(self._history)  # samples
+        self._watch = np.zeros(_SLOTS)
+        self._watch[_DUE] = self._watch[_EARLIEST] = self.shortest
+        self.fit: Fit | None = None
+
+    @property
+    def seen(self) -> int:
+        return int(self._watch[_SEEN])
+
+    @property
+    def due(self) -> bool:
+        """Whether `refit` should be called now."""
+        return self._watch.item(_SEEN) >= self._watch.item(_DUE)
+
+    def observe(self, samples: Floats, energies: Floats, stop_when_due: bool = False) -> int:
+        """Take (samples, channels) and the filter's squared whitened innovations (samples,).
+
+        Returns how many samples were taken: all, unless told to stop when a fit is due.
+        """
+        return _observe(
+            np.ascontiguousarray(samples), energies, self._history, self._watch, stop_when_due
+        )
+
+    def recent(self, count: int) -> Floats:
+        """Return the last `count` samples taken, (count, channels)."""
+        return self._history.take(np.arange(self.seen - count, self.seen), axis=0, mode="wrap")
+
+    def change_model(self, model: LoadModel, since: int = 0) -> None:
+        """Go on with a model that holds from sample `since`. The next fit starts afresh."""
+        if self.fit is not None:
+            levels = model.levels_from(self.model, self.fit.levels)
+            self.fit = replace(self.fit, levels=levels, span=0, mismatch=np.empty(0))
+        self.model, self._fitter = model, LevelFitter(model, self._lengths)
+        self._watch[_CHANGED] = max(self._watch[_CHANGED], since)
+        self._watch[_DUE] = min(self._watch[_DUE], max(self.seen, self.shortest))
+
+    def refit(self) -> bool:
+        """Fit the levels to the samples since the last change. Returns whether they changed."""
+        before, watch = self.fit, self._watch
+        age = self.seen - int(watch[_CHANGED])
+        samples, channels = self.usable(age)
+        if len(channels):
+            self.fit = self._fitter.fit(samples, channels, before)
+        if age < self.shortest or not len(channels):
+            wait = self.shortest // 3
+        else:
+            wait = next((span - age for span in self._ages if span > age), self._routine)
+        if len(channels) < self.model.channels:
+            wait = min(wait, 4 * self.shortest)
+        watch[_DUE], watch[_EARLIEST] = self.seen + wait, self.seen + self.shortest // 6
+        watch[_SUMS:_SINCE], watch[_SINCE:] = 0, self.seen
+        return self.fit is not before
+
+    def calibrate(self, samples: Floats, energies: Floats) -> None:
+        """Take the innovations of recent `samples` under the present levels as the usual ones."""
+        self._watch[_ENERGY], self._watch[_VALUES] = energies.sum(), np.isfinite(samples).sum()
+
+    def static_levels(self) -> Floats:
+        """Return levels that would explain the readings so far as constant loads."""
+        return self._fitter.static_levels(np.abs(np.nan_to_num(self._history)).max(axis=0))
+
+    def warnings(self) -> list[str]:
+        if self.fit is None or not len(self.fit.mismatch):
+            return []
+        channel, measured, modelled = self.fit.mismatch
+        return [
+            f"The model does not explain channel '{self.model.plant.channels[int(channel)].name}':"
+            f" it vibrates most near {measured:.3g} Hz, the model near {modelled:.3g} Hz. Check the"
+            " masses, stiffnesses and sample rate, and that a machine or other strong load is named"
+            " in `loads`. The estimates may be further off than their standard deviations say."
+        ]
+
+    def save_learnt(self) -> State:
+        if self.fit is None:
+            return {}
+        return {name: np.array(value) for name, value in vars(self.fit).items()}
+
+    def save(self) -> State:
+        return self.save_learnt() | {"history": self._history.copy(), "watch": self._watch.copy()}
+
+    def restore(self, state: State) -> None:
+        if "levels" in state:
+            self.fit = Fit(state["levels"], state["heard"], int(state["span"]), state["mismatch"])
+        if "watch" in state:
+            self._history[:], self._watch[:] = state["history"], state["watch"]
+
+    def usable(self, age: int) -> tuple[Floats, Integers]:
+        """Return the longest stretch within `age` that has no long gap, and its channels."""
+        spans = [span for span in self._spans if span <= max(age, self.shortest)]
+        samples = self.recent(spans[-1])
+        valid = np.isfinite(samples)
+        channels = np.arange(self.model.channels)
+        if not valid.all():
+            clean = np.array(
+                [_since_long_gap(column, self.model.period / 16) for column in valid.T]
+            )
+            # Poor levels are better than none: a channel not yet heard is taken with any gaps.
+            unheard = True if self.fit is None else ~self.fit.heard
+            half_there = valid[-self.shortest :].sum(axis=0) >= min(self.seen, self.shortest) / 2
+            channels = np.flatnonzero(half_there & ((clean >= self.shortest) | unheard))
+            reach = clean[channels].min(initial=spans[-1])
+            span = max((span for span in spans if span <= reach), default=self.shortest)
+            samples = _bridge_gaps(samples[-span:, channels])
+        varies = (samples[-self.shortest :] != samples[-1]).any(axis=0)
+        return (samples if varies.all() else samples[:, varies]), channels[varies]
+
+
+def _since_long_gap(valid: Flags, longest: float) -> int:
+    """Return how many samples have come since more than `longest` in a row were missing."""
+    present = np.flatnonzero(np.concatenate([[True], valid, [True]]))
+    ends = present[1:][np.diff(present) > max(longest, 3) + 1]
+    return len(valid) + 1 - int(ends.max(initial=1))
+
+
+def _bridge_gaps(samples: Floats) -> Floats:
+    """Fill gaps with straight lines. Only the spectra see these values, never the filter."""
+    bridged, rows = samples.copy(), np.arange(len(samples))
+    for column in bridged.T:
+        valid = np.isfinite(column)
+        column[~valid] = np.interp(rows[~valid], rows[valid], column[valid])
+    return bridged
+
+
+@kernel
+def _observe(
+    samples: Floats, energies: Floats, history: Floats, watch: Floats, stop_when_due: bool
+) -> int:
+    slot = int(watch[_SEEN]) % len(history)
+    for row in range(len(samples)):
+        values = 0
+        for channel in range(samples.shape[1]):
+            history[slot, channel] = samples[row, channel]
+            values += math.isfinite(samples[row, channel])
+        slot = slot + 1 if slot + 1 < len(history) else 0
+        watch[_SEEN] += 1
+
+        if watch[_ENERGY] > 0:
+            energy = energies[row] * watch[_VALUES] / watch[_ENERGY]
+            for test in range(len(_RATIOS)):
+                evidence = (
+                    watch[_SUMS + test] + (energy * _SLOPES[test] - values * _LOG_RATIOS[test]) / 2
+                )
+                if evidence > _ALARM:
+                    watch[_CHANGED] = max(watch[_CHANGED], watch[_SINCE + test])
+                    watch[_DUE] = min(watch[_DUE], watch[_EARLIEST])
+                watch[_SUMS + test] = max(evidence, 0.0)
+                watch[_SINCE + test] = watch[_SINCE + test] if evidence > 0 else watch[_SEEN]
+            watch[_ENERGY] += energies[row]
+            watch[_VALUES] += values
+        if stop_when_due and watch[_SEEN] >= watch[_DUE]:
+            return row + 1
+    return len(samples)

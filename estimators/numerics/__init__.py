@@ -1,0 +1,1 @@
+"""Array types, saved state, and what compiled kernels and signal processing share."""

@@ -1,0 +1,116 @@
+import json
+
+import numpy as np
+import pytest
+import yaml
+
+from agent.commands.identify.command import Request, run_identify
+from agent.commands.replay import run_replay
+from agent.errors import InputError
+from agent.site.schema import load_site
+from tests.support.vibration import RATE, chain, shake, tone
+
+CHAIN = chain(0, floors=3)
+
+
+@pytest.fixture
+def identify(capsys):
+    def run(*files, **flags):
+        run_identify(Request(files, **flags), as_json=True)
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def record(tmp_path_factory):
+    """The second floor is in g, and the roof's sensor is reversed."""
+    values = tone(shake(CHAIN, 300, 0), 12.5, 0) * [1, 1 / 9.80665, -1]
+    path = tmp_path_factory.mktemp("record") / "frame.csv"
+    table = np.column_stack([np.arange(len(values)) / RATE, values])
+    np.savetxt(path, table, "%.7g", ",", header="time,a1 (m/s2),a2 (g),a3 (m/s2)", comments="")
+    return path
+
+
+def site_file(folder, stiffnesses):
+    path = folder / "site.yaml"
+    path.write_text(
+        f"site: frame\nsample_rate: 100\nstructure:\n  kind: shear\n  stiffnesses:{stiffnesses}\n"
+        f"  masses: {CHAIN.masses.tolist()}  # weighed\n  damping: {{ratio: 0.02}}\n"
+        "channels: [{name: a1, dof: 1}, {name: a2, dof: 2}, {name: a3, dof: 3}]\n"
+    )
+    return path
+
+
+def frequencies(facts, key="modes"):
+    return [mode["frequency"] for mode in facts[key]]
+
+
+def test_harmonics_are_listed_apart_in_json_and_in_text(identify, record, capsys):
+    facts = identify(record)
+    assert frequencies(facts) == pytest.approx(CHAIN.frequencies, rel=0.01)
+    assert frequencies(facts, "harmonics") == pytest.approx([12.5], rel=1e-3)
+    run_identify(Request([record], columns=["A3"], below=13), as_json=False)
+    assert "not modes: 12.5 Hz" in capsys.readouterr().out
+
+
+def test_the_modal_site_replays_the_record_as_it_is(identify, record, tmp_path):
+    identify(record, out=tmp_path / "new.yaml")
+    first = np.array(load_site(tmp_path / "new.yaml").structure.shapes[0]) * [1, 1, -1]
+    assert first / first[2] == pytest.approx(CHAIN.shapes[:, 0] / CHAIN.shapes[2, 0], abs=0.02)
+    run_replay(tmp_path / "new.yaml", [record], tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    measured = [mode for mode in summary["modes"] if mode["source"] == "measured"]
+    assert [mode["number"] for mode in measured] == [1, 2, 3]
+    assert summary["harmonics"] == pytest.approx([12.5], rel=1e-3)
+
+
+@pytest.mark.parametrize("written", [" [3e6, 3e6, 3e6]", "\n  - 2e8\n  - 2e8\n  - 2e8"])
+def test_a_fit_finds_the_true_springs_from_far_off(identify, record, tmp_path, written):
+    facts = identify(record, fit=site_file(tmp_path, written), out=tmp_path / "fitted.yaml")
+    text = (tmp_path / "fitted.yaml").read_text()
+    fitted = list(map(float, yaml.safe_load(text)["structure"]["stiffnesses"]))
+    assert fitted == pytest.approx(CHAIN.springs, rel=0.05)
+    assert "# weighed" in text
+    for parameter, true in zip(facts["parameters"].values(), CHAIN.springs, strict=True):
+        assert abs(parameter["value"] - true) < 3 * parameter["std"] < 0.3 * true
+
+
+def test_a_fit_warns_of_swapped_sensors(identify, record, tmp_path):
+    site = site_file(tmp_path, " [1e7, 1e7, 1e7]")
+    assert not any("swapped" in warning for warning in identify(record, fit=site)["warnings"])
+    site.write_text(
+        site.read_text().replace("a1, dof: 1", "a1, dof: 2").replace("a2, dof: 2", "a2, dof: 1")
+    )
+    assert any("swapped" in warning for warning in identify(record, fit=site)["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [({"columns": ["a9"]}, "a9"), ({"below": -1}, "--below"), ({"below": 1.5}, "No mode")],
+)
+def test_mistakes_are_named(identify, record, tmp_path, flags, words):
+    with pytest.raises(InputError, match=words):
+        identify(record, out=tmp_path / "new.yaml", **flags)
+    assert not (tmp_path / "new.yaml").exists()
+
+
+def test_no_file_is_overwritten(identify, record):
+    with pytest.raises(InputError, match="exists"):
+        identify(record, out=record)
+
+
+def test_the_timber_building(identify, data_dir):
+    found = frequencies(identify(data_dir / "timber-building/ambient.npy", rate=100))
+    assert [f for f in found if 1 < f < 3] == pytest.approx([1.882, 2.421, 2.689], rel=0.01)
+
+
+def test_the_shake_table(identify, data_dir):
+    found = np.array(frequencies(identify(*(data_dir / "shake-table").glob("*.csv"))))
+    assert all(abs(found / peak - 1).min() < 0.03 for peak in (3.7, 11.25, 16.8))
+
+
+def test_the_turbine(identify, data_dir):
+    facts = identify(data_dir / "loggers/turbine_tower.tdms", below=3)
+    assert frequencies(facts, "harmonics")[-3:] == pytest.approx([0.81, 1.61, 2.40], rel=0.01)
+    assert min(abs(f / 0.38 - 1) for f in frequencies(facts)) < 0.02
