@@ -70,7 +70,7 @@ def test_holding_the_gains_changes_little_even_with_a_channel_that_flickers(
 def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples):
     ours, prior = start(system)
     window, count = samples[:100], 50
-    mean, std = Smoother().run(ours, window, count).estimates
+    mean, std, *_ = Smoother().run(ours, window, count)
 
     # Every channel and output as a weighted sum of independent unit variables.
     n, w = system.states, system.noise.shape[1]
