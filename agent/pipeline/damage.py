@@ -17,12 +17,10 @@ from agent.pipeline.results import (
     WatchedMode,
 )
 from agent.site.schema import Site
-from estimators.damage.estimator import MonitoredSmoother
 from estimators.damage.findings import Finding, Findings, Kind
 from estimators.damage.migration import released_belief, released_losses
 from estimators.damage.monitor import Monitor
 from estimators.methods.health import undetermined
-from estimators.methods.interface import Estimator
 from estimators.methods.options import Options
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant, motion_channels
@@ -43,17 +41,16 @@ class DamageWatch:
     With no monitor, what an earlier run latched and measured is kept as it is.
     """
 
-    def __init__(self, site: Site, plant: Plant, options: Options, estimator: Estimator) -> None:
+    def __init__(self, site: Site, plant: Plant, options: Options, monitor: Monitor | None) -> None:
+        """`monitor` is the one that the estimator runs itself, if any."""
         self._site, self._plant = site, plant
         self._thermometers = [i for i, c in enumerate(site.channels) if c.quantity == "temperature"]
         self._chip_temperature = np.nan
         self._notes: list[str] = []
-        self._monitor: Monitor | None = None
-        self._is_beside = not isinstance(estimator, MonitoredSmoother)  # and so ours to run
+        self._monitor = monitor
+        self._is_beside = monitor is None  # and so ours to run
         tracks = any(p.role is Role.STIFFNESS for p in plant.parameters)
-        if isinstance(estimator, MonitoredSmoother):
-            self._monitor = estimator.monitor
-        elif tracks and motion_channels(plant):
+        if self._is_beside and tracks and motion_channels(plant):
             self._monitor = Monitor(plant, options)
         self._watching = self._monitor if tracks else None
         self._findings = self._monitor.findings if self._monitor else Findings()

@@ -17,9 +17,10 @@ from agent.pipeline.plant import build_plant, sees_structure
 from agent.pipeline.quality import ChannelQuality
 from agent.pipeline.results import Alarm, Parameter, Results, Summary
 from agent.site.schema import Site
+from estimators.damage.estimator import build_monitored
+from estimators.damage.monitor import Monitor
 from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.options import Options, UnsuitableError
-from estimators.methods.registry import build_estimator
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.modes.resonance import compile_resonance
@@ -30,9 +31,9 @@ _MOST_ALARMS = 1000
 _ABSURD_METRES = 1e3
 
 
-def _build_estimator(kind: str, plant: Plant, options: Options) -> Estimator:
+def _build_estimator(kind: str, plant: Plant, options: Options) -> tuple[Estimator, Monitor | None]:
     try:
-        return build_estimator(kind, plant, options)
+        return build_monitored(kind, plant, options)
     except UnsuitableError as error:
         raise InputError(f"estimator.kind: `{kind}` cannot work here: {error}") from error
 
@@ -52,8 +53,8 @@ class Pipeline:
         self._plant = build_plant(site, self._noise)
         settings = site.estimator
         options = Options(settings.uncertainty, settings.particles)
-        self._estimator = _build_estimator(settings.kind, self._plant, options)
-        self.damage = DamageWatch(site, self._plant, options, self._estimator)
+        self._estimator, monitor = _build_estimator(settings.kind, self._plant, options)
+        self.damage = DamageWatch(site, self._plant, options, monitor)
         self.outputs = self._estimator.outputs
         self._used = np.flatnonzero([sees_structure(channel) for channel in site.channels])
         self._quality = ChannelQuality(site, self._plant)

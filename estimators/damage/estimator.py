@@ -4,8 +4,9 @@ import numpy as np
 import scipy.linalg
 
 from estimators.damage.monitor import Monitor
-from estimators.methods.interface import Estimates
+from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.options import Options
+from estimators.methods.registry import build_estimator
 from estimators.methods.smoother import SmoothingEstimator
 from estimators.models.plant import Plant
 from estimators.models.structure import LinearStructure
@@ -13,6 +14,14 @@ from estimators.numerics.arrays import Floats
 
 # Changes that are worth building the filter anew for, as fractions.
 _NOTICEABLE_STIFFNESS, _NOTICEABLE_DAMPING = 0.01, 0.2
+
+
+def build_monitored(kind: str, plant: Plant, options: Options) -> tuple[Estimator, Monitor | None]:
+    """Return an estimator of any `kind`, and the monitor if it runs one itself."""
+    if kind == "auto" and plant.parameters and plant.channels and plant.hysteresis is None:
+        smoother = MonitoredSmoother(plant, options)
+        return smoother, smoother.monitor
+    return build_estimator(kind, plant, options), None
 
 
 class MonitoredSmoother(SmoothingEstimator):

@@ -7,9 +7,7 @@ import numpy as np
 
 from estimators.kalman import kernels
 from estimators.kalman.system import NoisySystem
-from estimators.models.loads import LoadModel
 from estimators.numerics.arrays import Floats, Integers
-from estimators.numerics.state import State
 from estimators.numerics.vectors import TILE
 
 # Of the state's variance over the noise's. Beyond it, as when strong motion ends in near silence,
@@ -116,27 +114,6 @@ class KalmanFilter:
         """Whether the gains will stay as they are through `samples`."""
         present = self._status[kernels.MISSED :][: self.system.channels] == 0
         return bool(self._status[kernels.SETTLED] and (np.isfinite(samples) == present).all())
-
-    def save(self) -> State:
-        status = self._status.copy()
-        status[kernels.FRESH] = 0
-        return {
-            "levels": self.system.levels,
-            "x": self._x.copy(),
-            "covariance": self._covariance.copy(),
-            "status": status,
-        }
-
-    @classmethod
-    def restored(cls, model: LoadModel, state: State, system: NoisySystem | None = None) -> Self:
-        """Rebuild a saved filter, on `system` itself if that has the saved levels."""
-        if system is None or not np.array_equal(system.levels, state["levels"]):
-            system = NoisySystem(model, state["levels"])
-        filter_ = cls(
-            system, state["x"].copy(), state["covariance"].copy(), np.zeros(model.channels)
-        )
-        filter_._status[:] = state["status"]
-        return filter_
 
 
 class StridingFilter(KalmanFilter):

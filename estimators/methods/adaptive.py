@@ -31,12 +31,8 @@ class AdaptiveEstimator:
     def save_learnt(self) -> State:
         return nest("levels", self._tracker.save_learnt())
 
-    def save(self) -> State:
-        return nest("levels", self._tracker.save()) | {"owed": np.array(self._owed)}
-
     def restore(self, state: State) -> None:
         self._tracker.restore(part("levels", state))
-        self._owed = int(state.get("owed", 0))
         self._rebuild_system()
 
     def _refit(self) -> bool:

@@ -27,9 +27,6 @@ class NoEstimator:
             "A strain channel is tied to it by `gauge`."
         ]
 
-    def save(self) -> State:
-        return {}
-
     def save_learnt(self) -> State:
         return {}
 

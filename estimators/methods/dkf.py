@@ -14,7 +14,6 @@ from estimators.methods.interface import Estimates
 from estimators.methods.options import Options, UnsuitableError
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
-from estimators.numerics.state import State, nest, part
 
 # A filter that cannot look ahead pays for holding down the drift with a phase error at the first
 # mode, where the fatigue is. Taking the loads' variance this many times as large cuts that error
@@ -112,18 +111,3 @@ class DualKalmanFilter(AdaptiveEstimator):
         self._tracker.calibrate(samples[recent], np.concatenate([early, late])[recent])
         self._all_heard = bool(self._tracker.fit and self._tracker.fit.heard.all())
         return Estimates(mean, std)
-
-    def save(self) -> State:
-        state = super().save() | {"copies": np.array([self._since_copy, self._between_copies])}
-        for index, filter_ in enumerate(self._filters):
-            state |= nest(f"filter{index}", filter_.save())
-        return state
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        if part("filter0", state):
-            self._since_copy, self._between_copies = state["copies"].tolist()
-            saved = (part(f"filter{index}", state) for index in range(3))
-            self._filters = [
-                StridingFilter.restored(self._tracker.model, s, self._system) for s in saved
-            ]

@@ -93,8 +93,7 @@ def _after(columns: slice, count: int) -> slice:
 class Estimator(Protocol):
     """Turns a stream of measurements into one estimate for each sample, in order.
 
-    The results do not depend on how the stream is cut into blocks, nor on a `save` and
-    `restore` at a cut.
+    The results do not depend on how the stream is cut into blocks.
     """
 
     kind: str
@@ -114,11 +113,8 @@ class Estimator(Protocol):
     def warnings(self) -> list[str]:
         """Return what the user should know before trusting the estimates."""
 
-    def save(self) -> State:
-        """Return all that is needed to go on with the very next sample."""
-
     def save_learnt(self) -> State:
         """Return the little that is still of use after a break in the stream."""
 
     def restore(self, state: State) -> None:
-        """Take either kind of state from an estimator built alike, before the first update."""
+        """Take what an estimator built alike has learnt, before the first update."""

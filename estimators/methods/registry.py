@@ -20,7 +20,6 @@ _BUILDERS = {
     "ipkf": "estimators.methods.ipkf.estimator:build_ipkf",
     "window-tikhonov": "estimators.methods.tikhonov.estimator:build_window_tikhonov",
 }
-_MONITORED = "estimators.damage.estimator:MonitoredSmoother"
 
 KINDS = tuple(_BUILDERS)
 _LINEAR_ONLY = ("dkf", "window-tikhonov")
@@ -36,6 +35,5 @@ def build_estimator(kind: str, plant: Plant, options: Options | None = None) -> 
     if plant.hysteresis is not None and kind == "auto":
         measured = {channel.load for channel in plant.channels}
         kind = "iukf" if measured.issuperset(range(len(plant.loads))) else "dkf-ukf"
-    builder = _MONITORED if kind == "auto" and plant.parameters else _BUILDERS[kind]
-    estimator: Estimator = pkgutil.resolve_name(builder)(plant, options or Options())
+    estimator: Estimator = pkgutil.resolve_name(_BUILDERS[kind])(plant, options or Options())
     return estimator

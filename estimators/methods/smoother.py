@@ -5,13 +5,14 @@ import numpy as np
 from estimators.kalman.filter import KalmanFilter, Smoother
 from estimators.methods.adaptive import AdaptiveEstimator
 from estimators.methods.interface import Estimates
-from estimators.methods.options import Options
+from estimators.methods.options import Options, UnsuitableError
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
-from estimators.numerics.state import State, nest, part
 
 
 def build_smoother(plant: Plant, options: Options) -> "SmoothingEstimator":
+    if plant.parameters:
+        raise UnsuitableError("tracking needs the damage monitor, which `build_monitored` adds")
     return SmoothingEstimator(plant)
 
 
@@ -73,13 +74,3 @@ class SmoothingEstimator(AdaptiveEstimator):
         tracker.calibrate(window, smoothed.energies)
         self._filter = smoothed.after
         return Estimates(smoothed.mean, smoothed.std)
-
-    def save(self) -> State:
-        filter_ = nest("filter", self._filter.save() if self._filter else {})
-        return super().save() | filter_ | {"waiting": self._waiting.copy()}
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
-        self._waiting = state.get("waiting", self._waiting)
-        if saved := part("filter", state):
-            self._filter = KalmanFilter.restored(self._tracker.model, saved, self._system)

@@ -132,14 +132,9 @@ class LevelTracker:
             return {}
         return {name: np.array(value) for name, value in vars(self.fit).items()}
 
-    def save(self) -> State:
-        return self.save_learnt() | {"history": self._history.copy(), "watch": self._watch.copy()}
-
     def restore(self, state: State) -> None:
         if "levels" in state:
             self.fit = Fit(state["levels"], state["heard"], int(state["span"]), state["mismatch"])
-        if "watch" in state:
-            self._history[:], self._watch[:] = state["history"], state["watch"]
 
     def usable(self, age: int) -> tuple[Floats, Integers]:
         """Return the longest stretch within `age` that has no long gap, and its channels."""

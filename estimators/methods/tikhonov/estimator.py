@@ -131,24 +131,8 @@ class WindowTikhonov:
     def save_learnt(self) -> State:
         return nest("levels", self._tracker.save_learnt())
 
-    def save(self) -> State:
-        state = nest("levels", self._tracker.save())
-        state |= {"owed": np.array(self._owed), "waiting": self._waiting.copy()}
-        if self._filter and self._priors:
-            state |= nest("filter", self._filter.save()) | {
-                "priors": np.array(self._priors),
-                "overlap": self._overlap.copy(),
-            }
-        return state
-
     def restore(self, state: State) -> None:
         self._tracker.restore(part("levels", state))
-        self._owed, self._waiting = int(state.get("owed", 0)), state.get("waiting", self._waiting)
-        if "priors" in state:
-            self._priors, self._overlap = Priors(*state["priors"]), state["overlap"]
-            self._filter = KalmanFilter.restored(
-                self._model.tuned(self._priors), part("filter", state)
-            )
 
 
 def _usable(window: Floats, fit: Fit) -> tuple[Floats, Integers]:

@@ -107,17 +107,14 @@ def test_says_nothing_until_a_channel_speaks(kind):
     assert error(mean[6000:, :5], displacement[6000:], RATE, after=0) < LIMIT[kind]
 
 
-def test_results_do_not_depend_on_cuts_or_restarts(kind):
+def test_results_do_not_depend_on_cuts(kind):
     channels = record(20, seed=19, envelope=np.repeat([1, 8], 4000)).channels
     channels[3000:3100, 1] = channels[5000] = np.nan
     expected = estimate(kind, channels)
 
     cuts = np.sort(np.r_[1, 2, 1152, 4001, np.random.default_rng(0).integers(0, 8000, 20)])
-    estimator, pieces = build_estimator(kind, plant(UNSTATED)), []
-    for block in np.split(channels, cuts):
-        pieces.append(estimator.update(block))
-        state, estimator = estimator.save(), build_estimator(kind, plant(UNSTATED))
-        estimator.restore(state)
+    estimator = build_estimator(kind, plant(UNSTATED))
+    pieces = [estimator.update(block) for block in np.split(channels, cuts)]
     found = estimator.outputs.join([*pieces, estimator.finish()])
     np.testing.assert_allclose(found.std, expected.std, rtol=1e-6)
     assert (np.abs(found.mean - expected.mean) < 1e-6 * expected.std).all()

@@ -95,12 +95,11 @@ def test_displacement_is_right_and_honest_through_gaps():
 
 
 @pytest.mark.parametrize("cut", [100, 6001])
-def test_results_do_not_depend_on_blocks_or_on_a_restart(cut):
+def test_results_do_not_depend_on_blocks(cut):
     samples, _, whole = with_gaps(0)
-    before, after = (build_estimator(KIND, five_storey()) for _ in range(2))
-    early = before.update(samples[:cut])
-    after.restore(before.save())
-    joined = after.outputs.join([early, estimate_all(after, samples[cut:], block=777)])
+    estimator = build_estimator(KIND, five_storey())
+    early = estimator.update(samples[:cut])
+    joined = estimator.outputs.join([early, estimate_all(estimator, samples[cut:], block=777)])
     assert (np.abs(joined.mean - whole.mean) <= 1e-6 * whole.std).all()
 
 
