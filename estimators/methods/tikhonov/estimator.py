@@ -116,8 +116,8 @@ class WindowTikhonov:
             return None
         start = self._starting_filter(priors, self._model.tuned_levels(fit.levels, priors.levels))
         heard = np.where(fit.heard, owed, np.nan)
-        estimates, energies, _ = self._smoother.run(start, heard, count)
-        return _Solved(start, heard, np.array(estimates), energies)
+        mean, std, energies, _ = self._smoother.run(start, heard, count)
+        return _Solved(start, heard, np.array([mean, std]), energies)
 
     def _starting_filter(self, priors: Priors, levels: Floats) -> KalmanFilter:
         if self._filter and np.array_equal(self._filter.system.levels, levels):
