@@ -6,12 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from agent.commands.identify.measuring import choose_signals
+from agent.commands.identify.reading import read_files
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.emulation.structure import build_structure
 from agent.emulation.world import build_world
-from agent.recordings.signals import Signals
 from benchmarks.figures import Figure
 from tests.support.measured import DATA
 from tests.support.vibration import chain, identified, shake, tone
@@ -46,9 +45,8 @@ def _errors(found, known):
 
 def _records() -> Iterator[Figure]:
     for name, (pattern, rate, columns, known, allowed) in _RECORDS.items():
-        source = Signals(sorted(DATA.glob(pattern)), rate)
-        values = np.vstack(list(source.blocks(10_000)))[:, choose_signals(source.signals, columns)]
-        result = identified(values, source.rate)
+        record = read_files(sorted(DATA.glob(pattern)), rate, columns, None)
+        result = identified(np.vstack(list(record.blocks())), record.rate)
         found = [mode.frequency for mode in result.modes]
         worst = _errors(found, known).max()
         yield Figure(f"{name}: worst error at {known} Hz", worst, "%", at_most=allowed)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.commands.identify.measuring import BLOCK_ROWS, measure
+from agent.commands.identify.measuring import measure
+from agent.commands.identify.reading import BLOCK_ROWS, ON_GROUND, Record, masked
 from agent.commands.init.template import GROUND, Entry
 from agent.errors import InputError
 from agent.recordings.signals import Signal, Signals
@@ -26,7 +27,6 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _DERIVED = re.compile(r"gravity|absolute|total|magnitude|resultant|^TgF$|^aT$", re.IGNORECASE)
-_ON_GROUND = re.compile(r"ground|base|table|quake", re.IGNORECASE)
 _BLOCKS_JUDGED = 16
 _ROUND_RATE = 2e-3  # a clock's error; resampling makes up for it
 
@@ -53,7 +53,7 @@ def guess_from(
     signals = [source.signals[index] for index in chosen[:MAX_CHANNELS]]
     several = len({signal.path for signal in signals}) > 1
     labels = [signal.path.stem if several else signal.name for signal in signals]
-    ground = next((at for at, label in enumerate(labels) if _ON_GROUND.search(label)), None)
+    ground = next((at for at, label in enumerate(labels) if ON_GROUND.search(label)), None)
     floors = [at for at in range(len(signals)) if at != ground or len(signals) == 1]
     storeys = storeys or len(floors)
     channels: list[Entry] = []
@@ -126,7 +126,7 @@ def _reading(signal: Signal, folder: Path, others: Sequence[Signal]) -> Entry:
 def _lowest_mode(samples: Floats, rate: float) -> float | None:
     if len(samples) < FEWEST_SAMPLES:
         return None
-    modes = measure([samples], rate, [""] * samples.shape[1], None).modes
+    modes = measure(Record(rate, [""] * samples.shape[1], None, lambda: [masked(samples)])).modes
     return min((mode.frequency for mode in modes), default=None)
 
 

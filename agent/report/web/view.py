@@ -40,6 +40,36 @@ class Bars:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A line, or points, among others in one plot."""
+
+    name: str
+    x: Floats  # (points,)
+    y: Floats  # (points,), NaN where there is none
+    shade: str = "estimate"  # one of the colours in `static/page.css`
+    style: Literal["lines", "markers", "lines+markers"] = "lines"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A scale of numbers, or of named places at 1, 2, 3…"""
+
+    title: str
+    log: bool = False
+    places: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """One of the sets of curves that a chart can show."""
+
+    name: str
+    x: Axis
+    y: Axis
+    curves: list[Curve]
+
+
+@dataclass(frozen=True)
 class Mark:
     """A line across a chart, or a stretch of it."""
 
@@ -53,10 +83,10 @@ class Chart:
     """A plot of one series at a time. It shows the one named `first` until the reader chooses."""
 
     title: str
-    series: list[Series] | list[Bars]
+    series: list[Series] | list[Bars] | list[Overlay]
     first: str
     legend: str = "estimate"
-    kind: Literal["history", "spectrum", "histogram"] = "history"
+    kind: Literal["history", "spectrum", "histogram", "overlay"] = "history"
     marks: list[Mark] = field(default_factory=list)
 
 
@@ -118,7 +148,7 @@ class View:
     shape: Shape | None
     storeys: bool  # whether the degrees of freedom are floors, one above the other
     sensed: list[int]  # the places in `shape`, from 1, that have a channel
-    members: list[Member]  # the most worrying first
+    members: list[Member] | None  # the most worrying first; None on a page with no structure
     charts: list[Chart]
     tables: list[Table]
     method: str

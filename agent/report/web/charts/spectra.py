@@ -54,13 +54,13 @@ class _Average:
         return centres * rate / self.length, np.sqrt(2 * peaks / (weight * rate))
 
 
-class Spectra:
-    """Shows the longest segments of which there are enough. Thinning keeps the peaks."""
+class Welch:
+    """Gives the longest segments of which there are enough. Thinning keeps the peaks."""
 
-    def __init__(self, site: Site, fading: float = 1.0) -> None:
+    def __init__(self, rate: float, channels: int, fading: float = 1.0) -> None:
         """With each segment, those before it count `fading` times as much."""
-        self._site = site
-        self._averages = [_Average(length, len(site.channels), fading) for length in _LENGTHS]
+        self._rate = rate
+        self._averages = [_Average(length, channels, fading) for length in _LENGTHS]
 
     def add(self, measured: Floats) -> None:
         """Take the next (samples, channels) in SI units, NaN where masked."""
@@ -69,8 +69,20 @@ class Spectra:
         while self._averages[1:] and self._averages[1].segments >= _ENOUGH_SEGMENTS:
             del self._averages[0]
 
+    def density(self) -> tuple[Floats, Floats]:
+        """Return frequencies in Hz and one-sided amplitude densities, (frequencies, channels)."""
+        return self._averages[0].density(self._rate)
+
+
+class Spectra(Welch):
+    """The spectra of a site's channels."""
+
+    def __init__(self, site: Site, fading: float = 1.0) -> None:
+        super().__init__(site.sample_rate, len(site.channels), fading)
+        self._site = site
+
     def charts(self) -> list[Chart]:
-        frequencies, densities = self._averages[0].density(self._site.sample_rate)
+        frequencies, densities = self.density()
         series = []
         for channel, density in zip(self._site.channels, densities.T, strict=True):
             if channel.quantity != "temperature":

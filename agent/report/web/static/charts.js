@@ -140,6 +140,12 @@ function marksWithin(marks, { x }) {
     ));
 }
 
+function chartKey([kind, text, shade]) {
+  const key = element("span", `key ${kind}`, text);
+  if (shade) key.style.setProperty("--estimate", shade);
+  return key;
+}
+
 class ChartCard {
   constructor(chart, parent, live) {
     this.live = live;
@@ -173,13 +179,13 @@ class ChartCard {
     // Redrawing what is scrolled out of sight would only make the structure's motion stutter.
     if (this.live && this.filled && (bottom < 0 || top > innerHeight)) return;
     const series = this.choose(chart);
-    const { data, layout, keys, unit } = PLOTS[chart.kind](series, chart.legend);
-    const marks = marksWithin(chart.marks, series.trace ?? { x: [] });
+    const { data, layout, keys, unit, span } = PLOTS[chart.kind](series, chart.legend);
+    const marks = marksWithin(chart.marks, series.trace ?? { x: span ?? [] });
     const kinds = [...new Set(marks.map(({ kind }) => kind))];
     this.filled = data.at(-1).y.some((value) => value !== null);
     this.keys.replaceChildren(
       ...[["", chart.legend], ...keys, ...kinds.map((kind) => [kind, MARKS[kind].key])]
-        .map(([kind, text]) => element("span", `key ${kind}`, text)),
+        .filter(([, text]) => text).map(chartKey),
       series.trace?.thinned ? element("span", "", "thinned, peaks kept") : "",
     );
     const empty = { text: "No values", xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false };

@@ -69,7 +69,9 @@ function draw(view) {
   fill("story", view.story, stepCard);
   fill("figures", view.figures, figureCard);
   fill("tables", view.tables, tableCard);
-  structure.draw(view);
+  // With no structure to draw, the page is a sheet of charts and tables.
+  if (view.members) structure.draw(view);
+  else byId("plots").className = "sheet";
   // All cards first: each one's width depends on those after it.
   for (const chart of view.charts.filter(({ title }) => !chartCards.has(title))) {
     chartCards.set(chart.title, new ChartCard(chart, byId("plots"), !embedded));
