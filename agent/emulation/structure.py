@@ -97,6 +97,8 @@ def _assemble(given: Structure) -> LinearStructure:
             return _modal(given)
         case "matrices":
             return _matrices(given)
+        case _:
+            raise InputError(f"structure.kind: the emulator has no {given.kind} yet")
 
 
 def _shear(given: ShearStructure | BoucWenStructure) -> LinearStructure:

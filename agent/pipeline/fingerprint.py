@@ -16,10 +16,12 @@ def fingerprint(site: Site, plant: Plant) -> str:
     numbers += [plant.sample_rate, *(parameter.value for parameter in plant.parameters)]
     for weights in [*(c.weights for c in plant.channels), *(load.pattern for load in plant.loads)]:
         numbers += [] if weights is None else abs(weights).round(12).tolist()
+    numbers += [abs(x) for c in plant.channels if c.tilt is not None for x in c.tilt.round(12)]
     scales = {channel.name: channel.scale for channel in site.channels}
     words = [site.estimator.kind, *(parameter.name for parameter in plant.parameters)]
     words += [f"{c.sensed.value} {c.load} {scales[c.name]}" for c in plant.channels]
     words += [str(load.pattern is None) for load in plant.loads]
+    words += ["moving" for load in plant.loads if load.moving]
     return _digest(" ".join([*words, *(f"{number:.5g}" for number in numbers)]))
 
 

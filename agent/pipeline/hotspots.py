@@ -27,11 +27,12 @@ class HotspotFatigue:
         self.name = hotspot.name
         self._settings = hotspot
         self._rate = site.sample_rate
-        meaning = (sorted(hotspot.stress.items()), hotspot.mean_stress.model_dump())
+        terms = sorted(hotspot.stress.items()) or tuple(hotspot.place)
+        meaning = (terms, hotspot.mean_stress.model_dump())
         self._terms = text_array(repr(meaning))
         names = [channel.name for channel in site.channels]
         read = {t: factor for t, factor in hotspot.stress.items() if displacement_dof(t) is None}
-        self.is_estimated = len(read) < len(hotspot.stress)
+        self.is_estimated = len(read) < len(hotspot.stress) or not hotspot.stress
         self._channels = [names.index(term) for term in read]
         self._factors = np.array(list(read.values()))
         self._noise = float(np.linalg.norm(self._factors * [noise[c] or 0 for c in self._channels]))

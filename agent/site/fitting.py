@@ -1,10 +1,17 @@
-"""Checks that loads, and what is to be tracked, fit the structure."""
+"""Checks that loads, places and what is to be tracked, fit the structure."""
 
 import re
 from collections.abc import Sequence
 
-from agent.site.channels import Load, is_column
+from agent.site.channels import Channel, Load, is_column
 from agent.site.finite_elements import MatrixStructure
+from agent.site.geometry import (
+    BeamStructure,
+    GeometricStructure,
+    LineStructure,
+    Place,
+    TowerStructure,
+)
 from agent.site.matrices import check_length
 from agent.site.modal import ModalStructure
 from agent.site.settings.section import Key, SettingError, one_of
@@ -21,6 +28,13 @@ def check_loads(structure: Structure, loads: Sequence[Load]) -> None:
             raise SettingError(key, f"the place of '{other}'", "each load at a place of its own")
         if load.pattern is not None:
             check_length((*key, "pattern"), len(load.pattern), structure.dofs, "dof")
+        if load.at is not None:
+            _check_at(key, structure, load.at)
+        if load.moving and not isinstance(
+            structure, BeamStructure | MatrixStructure | ModalStructure
+        ):
+            found = f"it on a '{structure.kind}' structure"
+            raise SettingError((*key, "moving"), found, "it on 'beam', 'matrices' or 'modal'")
         if isinstance(structure, ModalStructure):
             _check_modal_load(key, structure, load)
         elif load.mode is not None:
@@ -29,6 +43,38 @@ def check_loads(structure: Structure, loads: Sequence[Load]) -> None:
         if load.ground and load.direction not in structure.directions:
             expected = f"a direction of the structure, {one_of('', structure.directions)}"
             raise SettingError((*key, "direction"), load.direction, expected)
+
+
+def check_channel(key: Key, structure: Structure, channel: Channel) -> None:
+    """Raise SettingError for a place, or a tilt, that this structure does not have."""
+    if channel.quantity == "strain":
+        check_fibre(key, structure, channel.place)
+    elif channel.at is not None and channel.quantity != "temperature":
+        _check_at(key, structure, channel.at)
+    if isinstance(channel.tilt, list) and isinstance(structure, ModalStructure):
+        check_length((*key, "tilt"), len(channel.tilt), len(structure.frequencies), "frequency")
+    elif isinstance(channel.tilt, list) or (
+        channel.tilt is True and not isinstance(structure, TowerStructure)
+    ):
+        expected = f"terms such as {{u2: 0.05}} on a '{structure.kind}' structure"
+        raise SettingError((*key, "tilt"), str(channel.tilt).lower(), expected)
+
+
+def check_fibre(key: Key, structure: Structure, place: Place) -> None:
+    """Raise SettingError unless the structure has a strain at `place`, if that is given."""
+    if place.given and isinstance(structure, GeometricStructure):
+        structure.check_fibre(key, place)
+    elif place.given:
+        found = f"it on a '{structure.kind}' structure"
+        expected = "terms such as {u1: 4000}; only 'beam', 'tower' and 'frame' have places"
+        raise SettingError((*key, place.given[0]), found, expected)
+
+
+def _check_at(key: Key, structure: Structure, at: float) -> None:
+    if not isinstance(structure, LineStructure):
+        found = f"it on a '{structure.kind}' structure"
+        raise SettingError((*key, "at"), found, "'dof'; only 'beam' and 'tower' take 'at'")
+    structure.check_moves((*key, "at"), at)
 
 
 def _check_modal_load(key: Key, structure: ModalStructure, load: Load) -> None:
@@ -52,6 +98,11 @@ def check_parameters(structure: Structure, track: Sequence[str], loads: Sequence
         raise SettingError(
             key, "damping, which is 0", "some damping in the structure to start from"
         )
+    if isinstance(structure, GeometricStructure):
+        for index, load in enumerate(loads):
+            if load.name in (*structure.members, *structure.springs):
+                expected = "a name that is not another column of the results"
+                raise SettingError(("loads", index, "name"), repr(load.name), expected)
     if isinstance(structure, MatrixStructure):
         for name in structure.substructures:
             taken = is_column(name) and not re.fullmatch(r"k[xyt]?\d+", name)

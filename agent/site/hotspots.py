@@ -6,7 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from agent.site.geometry import Place
 from agent.site.settings.section import (
+    Count,
     Name,
     NonNegative,
     Number,
@@ -99,7 +101,11 @@ class Hotspot(Section):
 
     name: Name
     # MPa for each SI unit of a displacement (`u1`) or of a channel
-    stress: Annotated[dict[str, Number], Field(min_length=1)]
+    stress: dict[str, Number] = {}
+    at: NonNegative | None = None  # m along a beam, or up a tower
+    storey: Count | None = None  # of a frame
+    column: Count | None = None  # of a frame, from the -x side; the hot spot is at its foot
+    fibre: Number | None = None  # m from the neutral axis: below it, or towards -x
     curve: Curve
     gamma_ff: Factor = 1.0  # the partial factors of EN 1993-1-9, on load and on strength
     gamma_mf: Factor = 1.0
@@ -107,6 +113,19 @@ class Hotspot(Section):
     mean_stress: MeanCorrection = MeanCorrection()
     initial_damage: NonNegative = 0.0  # Miner's sum from before the monitoring
     alarm_at: Positive = 1.0
+
+    @property
+    def place(self) -> Place:
+        return Place(self.at, self.storey, self.column, self.fibre)
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.stress and self.place.given:
+            raise SettingError((), "both", f"either 'stress' or '{self.place.given[0]}'")
+        if not self.stress and not self.place.given:
+            expected = "its terms, or a place on a 'beam', 'tower' or 'frame' structure"
+            raise SettingError(("stress",), "nothing", expected)
+        return self
 
     def design_curve(self) -> curves.SnCurve:
         """Return the curve with the partial factors in it."""

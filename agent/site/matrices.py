@@ -1,12 +1,19 @@
 """Matrices and vectors in a site file: inline, or in a file of their own."""
 
 import hashlib
+from collections.abc import Iterable, Sized
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import scipy.sparse
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from agent.site.matrix_files import MatrixFile, read_array
 from agent.site.settings.section import Key, SettingError, one_of, resolve_path
@@ -34,6 +41,25 @@ def rows_of(matrix: Stored) -> int:
 def check_length(key: Key, found: int, expected: int, one_for: str) -> None:
     if found != expected:
         raise SettingError(key, f"{found} of them", f"{expected}, one for each {one_for}")
+
+
+def check_one_or_each(key: Key, values: Sized, count: int, one_for: str) -> None:
+    if len(values) not in (1, count):
+        expected = f"one value, or {count}: one a {one_for}" if count > 1 else "one value"
+        raise SettingError(key, f"{len(values)} of them", expected)
+
+
+def main_direction(directions: Iterable[str]) -> str:
+    """Return that of the base's motion unless another is named: x, or z where it is alone."""
+    return "z" if set(directions) == {"z"} else "x"
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+# One value stands for every storey, span or station.
+OneOrEach = BeforeValidator(_as_list)
 
 
 def _read_numbers(
@@ -124,8 +150,9 @@ def _read_by_direction(value: Any, info: ValidationInfo) -> dict[str, list[float
     for direction in vectors:
         if direction not in DIRECTIONS:
             raise SettingError((str(direction),), "an unknown key", one_of(direction, DIRECTIONS))
-    if "x" not in vectors:
-        raise SettingError(("x",), "nothing", "this direction, which is the default of loads")
+    if main_direction(vectors) not in vectors:
+        expected = "this direction, which is the default of loads, or else 'z' alone"
+        raise SettingError(("x",), "nothing", expected)
     return {direction: _read_vector(vector, info) for direction, vector in vectors.items()}
 
 

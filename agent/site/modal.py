@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from agent.site.damping import Damping
-from agent.site.matrices import MAX_DOFS, ByDirection, Table, check_length
+from agent.site.matrices import MAX_DOFS, ByDirection, Table, check_length, main_direction
 from agent.site.settings.section import Positive, Section, SettingError
 
 
@@ -59,7 +59,8 @@ class ModalStructure(Section):
             check_length(("influence",), len(motion), self.dofs, "value of a shape")
         if self.influence and not self.participation:
             raise SettingError(("participation",), "nothing", "it beside 'influence'")
-        if self.participation and set(self.influence or "x") != set(self.participation):
+        rigid = self.influence or main_direction(self.directions)
+        if self.participation and set(rigid) != set(self.participation):
             found = ", ".join(self.influence or ["nothing"])
             expected = f"the directions of 'participation': {', '.join(self.participation)}"
             raise SettingError(("influence",), found, expected)

@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from agent.site.channels import Channel, Load, displacement_dof
 from agent.site.estimator import EstimatorSettings
 from agent.site.events import EventSettings
-from agent.site.fitting import check_loads, check_parameters
+from agent.site.fitting import check_channel, check_fibre, check_loads, check_parameters
 from agent.site.hotspots import Hotspot
+from agent.site.matrices import main_direction
 from agent.site.publish import Page, PageSetting, Publish
 from agent.site.sensors import Sensor
 from agent.site.settings.loader import load_settings
@@ -47,6 +48,11 @@ class Site(Section):
     publish: Publish | None = None
     page: PageSetting = Page()
 
+    @property
+    def is_vertical(self) -> bool:
+        """Whether the structure moves up and down alone, as a deck does."""
+        return main_direction(self.structure.directions) == "z"
+
     def quantity_of(self, channel: Channel) -> str:
         """Return what `channel` measures: its `quantity`, or `force` for a force's channel."""
         is_force = any(load.name == channel.load and not load.ground for load in self.loads)
@@ -63,6 +69,8 @@ class Site(Section):
             _check_unique(section, [entry.name for entry in getattr(self, section)])
         for index, load in enumerate(self.loads):
             self._check_dof(("loads", index, "dof"), load.dof)
+            if self.is_vertical and load.ground and "direction" not in load.model_fields_set:
+                self.loads[index] = load.model_copy(update={"direction": "z"})
         check_loads(self.structure, self.loads)
         check_parameters(self.structure, self.estimator.tracked, self.loads)
         for index, channel in enumerate(self.channels):
@@ -76,6 +84,7 @@ class Site(Section):
         names = [channel.name for channel in self.channels]
         for index, hotspot in enumerate(self.hotspots):
             self._check_terms(("hotspots", index, "stress"), hotspot.stress, names)
+            check_fibre(("hotspots", index), self.structure, hotspot.place)
         return self
 
     def _check_dof(self, key: Key, dof: int | None) -> None:
@@ -95,6 +104,10 @@ class Site(Section):
     def _check_channel(self, key: Key, channel: Channel) -> None:
         self._check_dof((*key, "dof"), channel.dof)
         self._check_terms((*key, "gauge"), channel.gauge or (), ())
+        self._check_terms(
+            (*key, "tilt"), channel.tilt if isinstance(channel.tilt, dict) else (), ()
+        )
+        check_channel(key, self.structure, channel)
         for field, name, known in (
             ("load", channel.load, [load.name for load in self.loads]),
             ("sensor", channel.sensor, [sensor.name for sensor in self.sensors]),

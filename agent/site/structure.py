@@ -1,27 +1,15 @@
 """The `structure` section: its kinds, and those of them that are made of storeys."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from agent.site.damping import Damping
 from agent.site.finite_elements import MatrixStructure
-from agent.site.matrices import MAX_DOFS, check_length
+from agent.site.geometry import BeamStructure, FrameStructure, TowerStructure
+from agent.site.matrices import MAX_DOFS, OneOrEach, check_length, check_one_or_each
 from agent.site.modal import ModalStructure
 from agent.site.settings.section import NonNegative, Number, Positive, Section, SettingError
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-# One value stands for every storey.
-_OneOrEach = BeforeValidator(_as_list)
-
-
-def _check_one_or_each(key: tuple[str, ...], values: list[float], storeys: int) -> None:
-    if len(values) not in (1, storeys):
-        raise SettingError(key, f"{len(values)} of them", f"one value, or {storeys}: one a storey")
 
 
 class _Chain(Section):
@@ -54,14 +42,14 @@ class BoucWenStructure(_Chain):
     """A chain whose springs yield: force k r, with r as in the Bouc-Wen model."""
 
     kind: Literal["bouc-wen"]
-    beta: Annotated[list[NonNegative], _OneOrEach]  # m^-alpha
-    gamma: Annotated[list[NonNegative], _OneOrEach]  # m^-alpha
-    alpha: Annotated[list[Annotated[Number, Field(ge=1, le=20)]], _OneOrEach]
+    beta: Annotated[list[NonNegative], OneOrEach]  # m^-alpha
+    gamma: Annotated[list[NonNegative], OneOrEach]  # m^-alpha
+    alpha: Annotated[list[Annotated[Number, Field(ge=1, le=20)]], OneOrEach]
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         for name in ("beta", "gamma", "alpha"):
-            _check_one_or_each((name,), getattr(self, name), self.dofs)
+            check_one_or_each((name,), getattr(self, name), self.dofs, "storey")
         return self
 
 
@@ -76,8 +64,8 @@ class StoreyStiffnesses(Section):
 class Eccentricities(Section):
     """Where each storey's centre of stiffness lies, seen from the centres of mass."""
 
-    x: Annotated[list[Number], _OneOrEach] = [0.0]  # m
-    y: Annotated[list[Number], _OneOrEach] = [0.0]  # m
+    x: Annotated[list[Number], OneOrEach] = [0.0]  # m
+    y: Annotated[list[Number], OneOrEach] = [0.0]  # m
 
 
 class TorsionalStructure(Section):
@@ -105,7 +93,7 @@ class TorsionalStructure(Section):
         for name, values in self.stiffnesses:
             check_length(("stiffnesses", name), len(values), storeys, "mass")
         for name, values in self.eccentricities:
-            _check_one_or_each(("eccentricities", name), values, storeys)
+            check_one_or_each(("eccentricities", name), values, storeys, "storey")
         if self.damping.dashpots is not None:
             expected = "ratios or a matrix, as these dofs are not a chain"
             raise SettingError(("damping", "dashpots"), "dashpots", expected)
@@ -114,6 +102,13 @@ class TorsionalStructure(Section):
 
 
 Structure = Annotated[
-    ShearStructure | MatrixStructure | TorsionalStructure | ModalStructure | BoucWenStructure,
+    ShearStructure
+    | MatrixStructure
+    | TorsionalStructure
+    | ModalStructure
+    | BoucWenStructure
+    | BeamStructure
+    | TowerStructure
+    | FrameStructure,
     Field(discriminator="kind"),
 ]

@@ -16,9 +16,18 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Tracked:
-    """A positive number on which the structure's stiffness or damping matrix depends linearly."""
+    """A positive number on which the structure's stiffness or damping matrix depends.
+
+    It does so linearly, unless the plant has a `full` model: `matrix` is then the derivative.
+    """
 
     name: str  # its column in the results, such as `k1`
     role: Role
     value: float  # as the structure now has it, in SI units
     matrix: Floats  # (dofs, dofs): what one unit of it adds to the matrix of its role
+    # Only a support has this: the standard deviation of its logarithm before any measurement.
+    spread: float | None = None
+
+    @property
+    def is_support(self) -> bool:
+        return self.spread is not None

@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from estimators.models.condensation import FullModel, Residual
 from estimators.models.hysteresis import BoucWen
 from estimators.models.parameters import Role, Tracked
 from estimators.models.statespace import StateSpace
-from estimators.models.structure import LinearStructure
+from estimators.models.structure import GRAVITY, LinearStructure
 from estimators.numerics.arrays import Floats
 
 
@@ -36,6 +37,8 @@ class NamedLoad:
     name: str
     pattern: Floats | None  # (dofs,) force on each dof for one N; None for the base's acceleration
     influence: Floats | None = None  # (dofs,), for the base along another axis than the structure's
+    moving: bool = False  # as traffic is. Its pattern is then one N in all, spread as the mass is
+    residual: Residual | None = None  # of a force, on a model that leaves modes out
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Measurement:
     # (loads + 1,): what the named loads, then the base's acceleration, add to the channel at once.
     # A model of a few modes needs it, as the modes that it leaves out move rigidly with the base.
     direct: Floats | None = None
+    # (dofs,): the rotation in rad of an accelerometer, which reads -g times that as well.
+    tilt: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,8 @@ class Plant:
     reported: Reported | None = None  # by default the structure's own dofs
     notes: tuple[str, ...] = ()  # what the user should know of this model's limits
     has_wrong_shapes: bool = False  # whether measured modes are known to differ from its own
+    is_vertical: bool = False  # whether it moves up and down, as a deck does
+    full: FullModel | None = None  # of which this is a static condensation
 
     @property
     def reported_shapes(self) -> Floats:
@@ -99,7 +106,45 @@ class Plant:
         springs = self.hysteresis and self.hysteresis.with_values(
             {parameter.name: parameter.value for parameter in parameters}
         )
-        return replace(self, structure=structure, parameters=tuple(parameters), hysteresis=springs)
+        plant = replace(self, structure=structure, parameters=tuple(parameters), hysteresis=springs)
+        return plant if self.full is None else plant._condensed(self.full)
+
+    def _condensed(self, full: FullModel) -> Self:
+        """Return this plant with all that follows from `full` at the values of its parameters."""
+        assembly = full.assembly.with_values({p.name: p.value for p in self.parameters})
+        basis, stiffness = assembly.condense(full.coordinates)
+        rows = full.rows
+        residuals = rows.residuals(assembly.deflect, basis, stiffness)
+        is_base = np.array([*(load.pattern is None for load in self.loads), True])
+
+        def channel(old: Measurement) -> Measurement:
+            if old.weights is None:
+                return old
+            weights, direct = rows.channels[old.name] @ basis, old.direct
+            if direct is not None:  # the base's motion is shared between the two
+                direct = direct + is_base * ((old.weights - weights) @ self.structure.influence)
+            tilt = None if old.tilt is None else rows.tilts[old.name] @ basis
+            return replace(old, weights=weights, direct=direct, tilt=tilt)
+
+        def load(old: NamedLoad) -> NamedLoad:
+            if old.name not in rows.forces:
+                return old
+            return replace(old, pattern=rows.forces[old.name] @ basis, residual=residuals[old.name])
+
+        def parameter(old: Tracked) -> Tracked:
+            part = assembly.parts.get(old.name)
+            return old if part is None else replace(old, matrix=basis.T @ (part @ basis))
+
+        return replace(
+            self,
+            structure=replace(self.structure, stiffness=stiffness),
+            channels=tuple(map(channel, self.channels)),
+            loads=tuple(map(load, self.loads)),
+            combinations={name: rows.combinations[name] @ basis for name in self.combinations},
+            parameters=tuple(map(parameter, self.parameters)),
+            reported=self.reported and replace(self.reported, shapes=rows.points @ basis),
+            full=full._replace(assembly=assembly),
+        )
 
     def continuous(self) -> StateSpace:
         """Return the system in continuous time.
@@ -136,17 +181,31 @@ class Plant:
             else channel.weights @ motion[channel.sensed]
             for channel in self.channels
         ]
+        shapes = self.reported_shapes
+        points = shapes @ displacement
+        combinations = [weights @ displacement for weights in self.combinations.values()]
         for index, channel in enumerate(self.channels):
             if channel.direct is not None:
                 channels[index] = channels[index] + channel.direct @ np.vstack([loads, base])
-        shapes = self.reported_shapes
-        combinations = [weights @ displacement for weights in self.combinations.values()]
+            if channel.tilt is not None:
+                channels[index] = channels[index] - GRAVITY * channel.tilt @ displacement
+        for load, row in zip(self.loads, loads, strict=True):
+            if (left := load.residual) is not None:
+                points = points + np.outer(left.points, row)
+                for index, channel in enumerate(self.channels):
+                    channels[index] = channels[index] + _static_reading(channel, left) * row
+                for index, name in enumerate(self.combinations):
+                    combinations[index] = combinations[index] + left.combinations[name] * row
         A, B = np.hsplit(np.vstack([velocity, relative]), [2 * dofs])
-        outputs = np.vstack(
-            [*channels, shapes @ displacement, shapes @ velocity, loads, *combinations]
-        )
+        outputs = np.vstack([*channels, points, shapes @ velocity, loads, *combinations])
         C, D = np.hsplit(outputs, [2 * dofs])
         return StateSpace(A, B, C, D)
+
+
+def _static_reading(channel: Measurement, residual: Residual) -> float:
+    if channel.tilt is not None:
+        return -GRAVITY * residual.tilts[channel.name]
+    return residual.channels[channel.name] if channel.sensed is Sensed.DISPLACEMENT else 0.0
 
 
 def motion_channels(plant: Plant) -> list[int]:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from estimators.numerics.arrays import Floats
 
+GRAVITY = 9.80665  # m/s²
+
 
 @dataclass(frozen=True)
 class LinearStructure:

@@ -11,7 +11,7 @@ import scipy.optimize
 
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
-from estimators.models.structure import natural_modes
+from estimators.models.structure import GRAVITY, natural_modes
 from estimators.numerics.arrays import Floats, Integers
 
 _MOST_MODES = 40  # of the model's
@@ -56,9 +56,12 @@ class ModalModel:
 
     @cached_property
     def seen(self) -> Floats:
-        """(modes, channels): the shapes at the channels."""
-        weights = np.array([self.plant.channels[channel].weights for channel in self.channels])
-        return np.asarray((weights @ self.modes[1]).T)
+        """(modes, channels): the shapes as the channels read them; with tilt, φ + gφ'/ω²."""
+        omega, shapes = self.modes
+        channels = [self.plant.channels[channel] for channel in self.channels]
+        weights = np.array([channel.weights for channel in channels])
+        tilts = np.array([np.zeros(len(shapes)) if c.tilt is None else c.tilt for c in channels])
+        return np.asarray((weights @ shapes + GRAVITY * tilts @ shapes / omega**2).T)
 
     def shares(self, role: Role) -> Floats:
         """Return what each parameter of `role` adds to its matrix: (parameters, modes, modes)."""

@@ -106,8 +106,8 @@ site file:
     channels* estimator events hotspots loads page publish sample_rate* sensors site* state_dir
     structure*
   file.channels: >-
-    axis column dof file file_rate gauge lag load name* noise quantity scale sensor time_column
-    time_unit unit
+    at axis column dof fibre file file_rate frame_column gauge lag load name* noise quantity scale
+    sensor storey tilt time_column time_unit unit
   file.channels.axis: x y z
   file.channels.quantity: >-
     acceleration relative_acceleration velocity displacement strain temperature
@@ -116,11 +116,13 @@ site file:
   file.estimator.kind: auto dkf dkf-ukf gekf-ui ekf iekf ukf iukf ipkf window-tikhonov
   file.estimator.track: stiffness damping hysteresis
   file.events: megabytes threshold
-  file.hotspots: alarm_at curve* dff gamma_ff gamma_mf initial_damage mean_stress name* stress*
+  file.hotspots: >-
+    alarm_at at column curve* dff fibre gamma_ff gamma_mf initial_damage mean_stress name* storey
+    stress
   file.hotspots.curve: cut_off detail_category dnv environment log_a m shear_category
   file.hotspots.curve.environment: air cathodic_protection free_corrosion
   file.hotspots.mean_stress: compression permanent ultimate_strength
-  file.loads: direction dof ground mode name* pattern
+  file.loads: at direction dof ground mode moving name* pattern
   file.loads.direction: x y z
   file.page: host port
   file.publish: group mqtt* outbox_megabytes release waveform
@@ -153,6 +155,18 @@ site file:
   file.structure(modal).damping: dashpots matrix modes ratio ratios rayleigh
   file.structure(bouc-wen): alpha* beta* damping* gamma* masses* stiffnesses*
   file.structure(bouc-wen).damping: dashpots matrix modes ratio ratios rayleigh
+  file.structure(beam): >-
+    bending_stiffness* damping* factors mass* modes report spans* supports youngs_modulus
+  file.structure(beam).damping: modes ratio ratios rayleigh
+  file.structure(tower): >-
+    damping* density diameters* factors footing heights* modes report segments top_inertia top_mass
+    walls* youngs_modulus
+  file.structure(tower).damping: modes ratio ratios rayleigh
+  file.structure(frame): >-
+    bays* beams* columns* damping* factors footing heights* masses* youngs_modulus
+  file.structure(frame).beams: inertia*
+  file.structure(frame).columns: area inertia*
+  file.structure(frame).damping: dashpots matrix modes ratio ratios rayleigh
 
 bridge file:
   file: mqtt* topics influxdb* rejected_file

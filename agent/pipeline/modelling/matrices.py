@@ -1,6 +1,7 @@
 """A structure that is given by its matrices, whole or reduced to its lowest modes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,20 +24,20 @@ from estimators.numerics.arrays import Floats
 
 _MOST_WHOLE_DOFS = 60
 _MOST_MODES_UNASKED = 30
-_LEAST_STATIC_SHARE = 0.9
 
 
-def matrix_model(given: MatrixStructure, sample_rate: float, forces: dict[str, Floats]) -> Model:
-    """`forces` are the named ones, each (dofs,): a reduced model is judged by them."""
+def matrix_model(given: MatrixStructure, sample_rate: float) -> Model:
     rigid = given.influence or {"x": [1.0] * given.dofs}
     influences = {axis: np.array(motion) for axis, motion in rigid.items()}
     mass, stiffness = as_array(given.mass), as_array(given.stiffness)
+    motion = influences["z" if "z" in influences else "x"]
+    weight = mass @ motion / (motion @ (mass @ motion) or 1.0)
     small = given.dofs <= _MOST_WHOLE_DOFS or len(given.damping.ratios or ()) == given.dofs
     if small and given.modes in (None, given.dofs) and is_definite(mass):
         mass, stiffness = np.asarray(mass), np.asarray(stiffness)
         damping, dashpots = dampers(given.damping, mass, stiffness)
         springs = _springs(given, np.eye(given.dofs))
-        return Model(mass, stiffness, damping, influences, (*springs, *dashpots))
+        return Model(mass, stiffness, damping, influences, (*springs, *dashpots), weight=weight)
 
     omega, basis, ratios = _choose_modes(given, sample_rate)
     damping, dashpots = _reduced_dampers(given, omega, basis, ratios)
@@ -49,7 +50,8 @@ def matrix_model(given: MatrixStructure, sample_rate: float, forces: dict[str, F
         parameters=(*_springs(given, basis), *dashpots),
         basis=basis,
         left_out={axis: influences[axis] - basis @ factors[axis] for axis in factors},
-        notes=_static_shortfalls(stiffness, omega, basis, forces),
+        deflect=partial(static_response, stiffness),
+        weight=weight,
     )
 
 
@@ -100,19 +102,3 @@ def _reduced_dampers(
     else:
         parameters = modal_dampers(ratios, omega, np.eye(len(omega)))
     return total(parameters, len(omega)), parameters
-
-
-def _static_shortfalls(
-    stiffness: AnyMatrix, omega: Floats, basis: Floats, forces: dict[str, Floats]
-) -> tuple[str, ...]:
-    if not forces:
-        return ()
-    patterns = np.column_stack(list(forces.values()))
-    whole = (patterns * static_response(stiffness, patterns)).sum(axis=0)
-    shares = ((patterns.T @ basis / omega) ** 2).sum(axis=1) / whole
-    return tuple(
-        f"The {len(omega)} modes kept give only {100 * share:.0f} % of the static deflection under "
-        f"'{name}', so displacement and stress near it come out too low. Raise `structure.modes`."
-        for name, share in zip(forces, shares, strict=True)
-        if share < _LEAST_STATIC_SHARE
-    )

@@ -4,6 +4,7 @@ import numpy as np
 
 from agent.pipeline.modelling.model import Model
 from agent.pipeline.modelling.parameters import modal_dampers, mode_ratios, total
+from agent.site.matrices import main_direction
 from agent.site.modal import ModalStructure
 from estimators.models.parameters import Role, Tracked
 
@@ -26,7 +27,12 @@ def modal_model(given: ModalStructure) -> Model:
     ]
     dashpots = modal_dampers(mode_ratios(given.damping, omega), omega, np.sqrt(mass))
     factors = {axis: np.array(values) for axis, values in (given.participation or {}).items()}
-    rigid = given.influence or {"x": [1.0] * given.dofs}
+    rigid = given.influence or {main_direction(factors): [1.0] * given.dofs}
+    weight = np.full(given.dofs, 1 / given.dofs)
+    if factors:
+        # The forces on the dofs that give each mode its share of the effective mass.
+        shares = factors["z" if "z" in factors else "x"]
+        weight = np.linalg.lstsq(shapes.T, masses * shares / (masses @ shares**2 or 1.0))[0]
     return Model(
         mass,
         total(springs, len(omega)),
@@ -35,5 +41,6 @@ def modal_model(given: ModalStructure) -> Model:
         parameters=(*springs, *dashpots),
         basis=shapes,
         left_out={axis: rigid[axis] - shapes @ values for axis, values in factors.items()},
+        weight=weight,
         notes=() if factors else (_NO_BASE,),
     )

@@ -1,9 +1,12 @@
 """What every kind of structure is turned into."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from agent.pipeline.modelling.places import FramePlaces, LinePlaces
+from estimators.models.condensation import Assembly
 from estimators.models.hysteresis import BoucWen
 from estimators.models.parameters import Tracked
 from estimators.numerics.arrays import Floats
@@ -18,16 +21,25 @@ class Model:
     damping: Floats
     influences: dict[str, Floats]  # by direction, (coordinates,): motion when the base moves by one
     parameters: tuple[Tracked, ...]  # all that could be tracked
-    basis: Floats | None = None  # (dofs, coordinates), where those are modes
+    basis: Floats | None = None  # (dofs, coordinates), where those are not the dofs
     # By direction, (dofs,): the share of the base's motion that the modes leave out.
     left_out: dict[str, Floats] = field(default_factory=dict)
     hysteresis: BoucWen | None = None
     notes: tuple[str, ...] = ()
+    # Displacements (dofs, cases) under constant forces, where the coordinates give only a part.
+    deflect: Callable[[Floats], Floats] | None = None
+    weight: Floats | None = None  # (dofs,): one newton in all, spread as the mass is
+    places: LinePlaces | FramePlaces | None = None  # of a structure given by its geometry
+    condensed: tuple[Assembly, Floats] | None = None  # its elements, and the coordinates on them
 
     @property
     def dofs(self) -> int:
-        """As the site file counts them."""
+        """Those of the site file's own model, or of the finite elements of its geometry."""
         return len(self.mass if self.basis is None else self.basis)
+
+    def on_dofs(self, weights: Floats) -> Floats:
+        """Return weights or forces on the site's `u1…` as (dofs,)."""
+        return weights if self.places is None else weights @ self.places.points
 
     def project(self, weights: Floats) -> Floats:
         """Return weights or forces (dofs,) as those on the coordinates."""

@@ -17,6 +17,11 @@ def build_ipkf(plant: Plant, options: Options) -> "InteractingFilter":
     """Raises UnsuitableError."""
     if plant.hysteresis is not None:
         raise UnsuitableError("`ipkf` needs a linear structure; for one that yields use `iukf`")
+    if plant.full is not None:
+        raise UnsuitableError(
+            "`ipkf` needs a stiffness that is linear in its parameters, which that of a beam, "
+            "tower or frame is not; use `auto`"
+        )
     if not plant.parameters:
         raise UnsuitableError("`ipkf` has no parameter to track here; use `auto`, or set `track`")
     if all(channel.weights is None for channel in plant.channels):

@@ -138,7 +138,9 @@ class JointModel:
         )
 
     def continuous(self, values: Floats) -> StateSpace:
-        """Return `Plant.continuous` at other values (parameters,), on which it depends linearly."""
+        """Return `Plant.continuous` at other values (parameters,), in which most are linear."""
+        if self.plant.full is not None:
+            return self.plant.with_values(values).continuous()
         ratios = values / self.start - 1
         whole = self._system + (ratios @ self._slopes).reshape(self._system.shape)
         moving = self.motion.stop - self.motion.start

@@ -105,13 +105,12 @@ def test_a_tower_of_3000_dofs_has_a_cantilever_s_modes_and_few_columns():
     assert Pipeline(site).outputs.names == ("u1498", "u2998", "v1498", "v2998")
 
 
-def test_too_few_modes_for_a_force_are_warned_of():
-    def warnings(dof):
-        site = site_of(tower(10, modes=2), loads=[{"name": "push", "dof": dof}])
-        return " ".join(Pipeline(site).summary().warnings)
-
-    assert "static deflection under 'push'" in warnings(1)
-    assert "static" not in warnings(28)
+@pytest.mark.parametrize("dof", [1, 28])
+def test_two_modes_give_a_force_s_whole_static_deflection(dof):
+    structure = tower(10, modes=2, report=[dof])
+    A, B, C, D = plant_of(site_of(structure, loads=[{"name": "push", "dof": dof}])).continuous()
+    static = D - C @ np.linalg.solve(A, B)
+    assert static[1, 0] == pytest.approx((dof + 2) ** 3 / (3 * 2e9))  # a³/3EI
 
 
 @pytest.mark.parametrize("kind", ["auto", "dkf"])
