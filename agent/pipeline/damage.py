@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from agent.pipeline.results import (
     Suspicion,
     WatchedMode,
 )
+from agent.site.channels import Channel
 from agent.site.schema import Site
 from estimators.damage.findings import Finding, Findings, Kind
 from estimators.damage.migration import released_belief, released_losses
@@ -29,7 +31,6 @@ from estimators.numerics.state import State, nest, part, text_array
 
 # What makes a channel the same signal as before. Its place in the model is not among these.
 _SIGNAL = {"quantity", "unit", "scale", "sensor", "axis"}
-_PLACE = {"dof", "gauge"}
 _WORTH_SEEING = 0.5  # a detectable loss
 _FAR_FROM_DESIGN = 2.5  # standard deviations at the start
 _PATIENCE = 30.0  # s before a parameter is called undetermined
@@ -138,7 +139,8 @@ class DamageWatch:
             values, stds = (row[0] for row in monitor.parameters_at(np.array([np.inf])))
             names = [parameter.name for parameter in self._plant.parameters]
             # A value that the model leaves open matters little where the modes would show a loss.
-            blind = [name for name in names if monitor.detectable().get(name, 1) > _WORTH_SEEING]
+            fitted = [p.name for p in self._plant.parameters if not p.is_support]
+            blind = [name for name in fitted if monitor.detectable().get(name, 1) > _WORTH_SEEING]
             blind = [name for name in blind if name not in self._findings.losses]
             loose = np.where(np.isin(names, blind), stds / values, 0)
             warnings += undetermined(names, loose, monitor.starting_stds)
@@ -211,6 +213,7 @@ class DamageWatch:
             )
             if abs(math.log(value / parameter.value)) > _FAR_FROM_DESIGN * std
             and parameter.name not in self._findings.losses
+            and not parameter.is_support
         ]
         warning = (
             f"{', '.join(far)}: further from the site file's value than `uncertainty` allows for, "
@@ -223,14 +226,12 @@ class DamageWatch:
         """Return the name, signal and place of each channel that the modes are measured on."""
         channels = {channel.name: channel for channel in self._site.channels}
         names = [self._plant.channels[index].name for index in motion_channels(self._plant)]
+
+        def stated(name: str, keys: Iterable[str]) -> str:
+            return repr([getattr(channels[name], key) for key in sorted(keys)])
+
         return [
-            [
-                name,
-                *(
-                    repr([getattr(channels[name], key) for key in sorted(keys)])
-                    for keys in (_SIGNAL, _PLACE)
-                ),
-            ]
+            [name, stated(name, _SIGNAL), stated(name, _place_keys(channels[name]))]
             for name in names
         ]
 
@@ -258,6 +259,10 @@ class DamageWatch:
             > 4 * ours[name].std + 0.1 * ours[name].value
         ]
         return parameters | {name: ours[name] for name in monitor.members if contradicted}
+
+
+def _place_keys(channel: Channel) -> set[str]:
+    return {"at", "storey", "frame_column", "fibre"} if channel.place.given else {"dof", "gauge"}
 
 
 def _match(signals: list[list[str]], saved: list[list[str]]) -> list[int | None]:

@@ -21,7 +21,6 @@ from estimators.damage.estimator import build_monitored
 from estimators.damage.monitor import Monitor
 from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.options import Options, UnsuitableError
-from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.modes.resonance import compile_resonance
 from estimators.numerics.arrays import Floats
@@ -130,7 +129,7 @@ class Pipeline:
             warnings=self._warnings(),
             events=list(self._events.events),
             harmonics=[f for f in self.modes.harmonics if not self.damage.is_a_mode(f)],
-            design={p.name: p.value for p in self._plant.parameters if p.role is Role.STIFFNESS},
+            design={p.name: p.value for p in self._plant.parameters if p.is_member},
         )
         return self.damage.complete(summary)
 

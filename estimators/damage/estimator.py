@@ -9,7 +9,6 @@ from estimators.methods.options import Options
 from estimators.methods.registry import build_estimator
 from estimators.methods.smoother import SmoothingEstimator
 from estimators.models.plant import Plant
-from estimators.models.structure import LinearStructure
 from estimators.numerics.arrays import Floats
 
 # Changes that are worth building the filter anew for, as fractions.
@@ -59,7 +58,7 @@ class MonitoredSmoother(SmoothingEstimator):
         if self._revision != self.monitor.revision:
             self._revision = self.monitor.revision
             plant, model = self.monitor.response_plant(samples[-1]), self._tracker.model
-            if _differ(plant.structure, model.plant.structure):
+            if _differ(plant, model.plant):
                 self._tracker.change_model(model.changed(plant))
                 self._rebuild_system()
         pairs = zip(super()._advance(new, count), self.monitor.parameters_at(samples), strict=True)
@@ -69,8 +68,12 @@ class MonitoredSmoother(SmoothingEstimator):
         )
 
 
-def _differ(new: LinearStructure, old: LinearStructure) -> bool:
-    """Whether any deformation's stiffness, or any mode's damping, has changed noticeably."""
+def _differ(plant: Plant, former: Plant) -> bool:
+    """Whether a deformation's stiffness or stress, or a mode's damping, has changed noticeably."""
+    for name, row in former.combinations.items():
+        if np.abs(plant.combinations[name] - row).max() > _NOTICEABLE_STIFFNESS * np.abs(row).max():
+            return True
+    new, old = plant.structure, former.structure
     stiffness = np.abs(np.log(scipy.linalg.eigvalsh(new.stiffness, old.stiffness))).max()
     damping = (
         np.abs(new.damping_ratios - old.damping_ratios) > _NOTICEABLE_DAMPING * old.damping_ratios

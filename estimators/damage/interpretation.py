@@ -11,7 +11,6 @@ from estimators.damage.baseline import Baseline, Stretch, mean_of
 from estimators.damage.features import Features
 from estimators.damage.observer import Observer
 from estimators.damage.patterns import Patterns
-from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.modes.tying import Measured, ModalModel, scaled, tie_model, tied_plant
 from estimators.numerics.arrays import Floats
@@ -61,7 +60,7 @@ class Interpretation:
         before: float | None,
     ) -> None:
         self._plant, self._channels, self._observer = plant, channels, observer
-        self.members = np.flatnonzero([p.role is Role.STIFFNESS for p in plant.parameters])
+        self.members = np.flatnonzero([p.is_member for p in plant.parameters])
         follower, baseline = observer.follower, observer.baseline
         reference = reference_of(baseline, before)
         self.epoch, self.frames, found = reference.epoch, reference.frames, reference.weights > 0

@@ -20,7 +20,6 @@ from estimators.damage.jumps import JumpJudge
 from estimators.damage.observer import Observer, Timed
 from estimators.methods.interface import Estimates
 from estimators.methods.options import Options
-from estimators.models.parameters import Role
 from estimators.models.plant import Plant, motion_channels
 from estimators.modes.frames import Framer
 from estimators.modes.tying import scaled
@@ -36,9 +35,10 @@ class Monitor:
     """Compares the structure with its own measured past. Results do not depend on the cuts."""
 
     def __init__(self, plant: Plant, options: Options) -> None:
+        plant = plant.with_usual_supports()
         self._plant, self._uncertainty = plant, options.uncertainty
         self.channels = motion_channels(plant)
-        self.members = [p.name for p in plant.parameters if p.role is Role.STIFFNESS]
+        self.members = [p.name for p in plant.parameters if p.is_member]
         frequencies = plant.structure.frequencies
         self._framer = Framer(
             plant.sample_rate,

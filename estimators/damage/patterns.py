@@ -3,6 +3,8 @@
 Only differences of the model's modes are used, so most of its error cancels.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.interpolate
 import scipy.linalg
@@ -10,8 +12,7 @@ import scipy.optimize
 
 from estimators.damage import thresholds
 from estimators.damage.features import Features
-from estimators.models.parameters import Role
-from estimators.modes.tying import ModalModel, frequency_factors
+from estimators.modes.tying import ModalModel, frequency_factors, scaled
 from estimators.numerics.arrays import Floats, Integers
 
 # A drop is the fall of a stiffness's logarithm.
@@ -34,14 +35,15 @@ class Patterns:
     ) -> None:
         """`pairs` are measured modes and the model's for them. The measured `frequencies` (modes,)
         are in Hz, and `shapes` (modes, channels)."""
-        self._features, self._pairs, self._seen, self._shapes = features, pairs, model.seen, shapes
+        self._features, self._pairs, self._model, self._shapes = features, pairs, model, shapes
         factors = frequency_factors(model, pairs[1], frequencies[pairs[0]])
-        self._omega = model.modes[0] * factors
+        self._omega, self._scales = model.modes[0] * factors, np.outer(factors, factors)
+        self._seen = model.read(self._omega, model.modes[1])
         self.paired = np.isin(features.mode, pairs[0])  # (features,)
 
-        shares = model.shares(Role.STIFFNESS) * np.outer(factors, factors)
-        solved = [[self._change(np.expm1(-d) * share) for d in _SOLVED] for share in shares]
-        self._solved = np.array(solved).reshape(len(shares), len(_SOLVED), len(features))
+        members = [i for i, parameter in enumerate(model.plant.parameters) if parameter.is_member]
+        solved = [[self._loss(member, drop) for drop in _SOLVED] for member in members]
+        self._solved = np.array(solved).reshape(len(members), len(_SOLVED), len(features))
         self.sensitivities: Floats = -self._solved[:, 0] / _SOLVED[0]  # (members, features)
         self.losses = self.of_drops(DROPS)
 
@@ -51,24 +53,37 @@ class Patterns:
         added = thresholds.MASS * places / (places**2).sum(axis=1, keepdims=True)
         # (places, features), for one standard deviation of mass.
         self.masses = np.array(
-            [self._change(0, np.outer(a, place)) for a, place in zip(added, places, strict=True)]
+            [
+                self._change(model, 0, np.outer(a, place))
+                for a, place in zip(added, places, strict=True)
+            ]
         )
 
     def of_drops(self, drops: Floats) -> Floats:
         """Return (members, drops, features)."""
         return np.asarray(_BETWEEN(drops.clip(0, _SOLVED[-1]))[:, 1:] @ self._solved)
 
-    def _change(self, stiffness: Floats | float, mass: Floats | float = 0.0) -> Floats:
-        """Return the change of the features for these additions, in the model's modes."""
+    def _loss(self, member: int, drop: float) -> Floats:
+        """A condensed model is not linear in a member's stiffness, and its channels change too."""
+        plant, shapes = self._model.plant, self._model.modes[1]
+        lowered = scaled(plant, -drop * np.eye(1, len(plant.parameters), member)[0])
+        added = shapes.T @ (lowered.structure.stiffness - plant.structure.stiffness) @ shapes
+        return self._change(replace(self._model, plant=lowered), added * self._scales)
+
+    def _change(
+        self, reader: ModalModel, stiffness: Floats | float, mass: Floats | float = 0.0
+    ) -> Floats:
+        """Return the features' change as `reader` sees it, for additions in the model's modes."""
         ours, theirs = self._pairs
         unit = np.eye(len(self._omega))
         squares, mixes = scipy.linalg.eigh(np.diag(self._omega**2) + stiffness, unit + mass)
         became = scipy.optimize.linear_sum_assignment(mixes**2, maximize=True)[1][theirs]
         frequencies, shapes = np.zeros(self._shapes.shape[0]), np.zeros(self._shapes.shape)
-        ratios = squares[became] / self._omega[theirs] ** 2
-        frequencies[ours] = np.log(np.maximum(ratios, 1e-6)) / 2
+        ratios = np.sqrt(np.maximum(squares[became] / self._omega[theirs] ** 2, 1e-6))
+        frequencies[ours] = np.log(ratios)
         before = self._seen[theirs]
-        after = (mixes[:, became] * np.copysign(1, mixes[theirs, became])).T @ self._seen
+        mixed = self._model.modes[1] @ (mixes[:, became] * np.copysign(1, mixes[theirs, became]))
+        after = reader.read(ratios * self._omega[theirs], mixed)
         before, after = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (before, after))
         signs = np.copysign(1, (before * self._shapes[ours]).sum(axis=1, keepdims=True))
         shapes[ours] = signs * (after - before)

@@ -25,9 +25,16 @@ class Tracked:
     role: Role
     value: float  # as the structure now has it, in SI units
     matrix: Floats  # (dofs, dofs): what one unit of it adds to the matrix of its role
-    # Only a support has this: the standard deviation of its logarithm before any measurement.
+    # Only a support has these. Before any measurement, its logarithm is taken to have this standard
+    # deviation about that of `median`, which for an ideal support is far from where it starts.
     spread: float | None = None
+    median: float | None = None
 
     @property
     def is_support(self) -> bool:
         return self.spread is not None
+
+    @property
+    def is_member(self) -> bool:
+        """Whether a loss may be put down to it. A support is only fitted."""
+        return self.role is Role.STIFFNESS and not self.is_support

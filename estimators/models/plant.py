@@ -109,6 +109,12 @@ class Plant:
         plant = replace(self, structure=structure, parameters=tuple(parameters), hysteresis=springs)
         return plant if self.full is None else plant._condensed(self.full)
 
+    def with_usual_supports(self) -> Self:
+        """Return this plant with each tracked support as it is likely to be, and not ideal."""
+        if not any(parameter.is_support for parameter in self.parameters):
+            return self
+        return self.with_values(np.array([p.median or p.value for p in self.parameters]))
+
     def _condensed(self, full: FullModel) -> Self:
         """Return this plant with all that follows from `full` at the values of its parameters."""
         assembly = full.assembly.with_values({p.name: p.value for p in self.parameters})

@@ -57,7 +57,10 @@ class ModalModel:
     @cached_property
     def seen(self) -> Floats:
         """(modes, channels): the shapes as the channels read them; with tilt, φ + gφ'/ω²."""
-        omega, shapes = self.modes
+        return self.read(*self.modes)
+
+    def read(self, omega: Floats, shapes: Floats) -> Floats:
+        """Return `seen` for any angular frequencies (modes,) and `shapes` (dofs, modes)."""
         channels = [self.plant.channels[channel] for channel in self.channels]
         weights = np.array([channel.weights for channel in channels])
         tilts = np.array([np.zeros(len(shapes)) if c.tilt is None else c.tilt for c in channels])
@@ -125,11 +128,16 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
     The misfit that the parameters cannot remove says how wrong the model's form is. The wronger it
     is, the less the high modes count, and the wider the standard deviations.
     """
+    usual = plant.with_usual_supports()
+    start = np.log(
+        [a.value / b.value for a, b in zip(usual.parameters, plant.parameters, strict=True)]
+    )
+    plant, stds = usual, np.array([p.spread or spread for p in plant.parameters])
     ours, theirs = pair_modes(ModalModel(plant, channels), measured)
     paired = Measured(*(values[ours] for values in measured))
     stiff = np.flatnonzero([p.role is Role.STIFFNESS for p in plant.parameters])
-    prior = _COMMON_STD**2 + spread**2 * np.eye(len(stiff))
-    logs, stds = np.zeros(len(plant.parameters)), np.full(len(plant.parameters), spread)
+    prior = _COMMON_STD**2 + np.diag(stds[stiff] ** 2)
+    logs = np.zeros(len(plant.parameters))
     if len(ours):
         ratios = paired.frequencies / plant.structure.frequencies[theirs]
         logs[stiff] = 2 * np.log(ratios[theirs.argmin()])
@@ -156,7 +164,7 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
     logs[damped], stds[damped] = _fit_dampers(model, paired, theirs)
     errors = np.log(model.modes[0][theirs] / (2 * np.pi) / paired.frequencies)
     macs = (paired.shapes * _unit(model.seen[theirs])).sum(axis=1) ** 2
-    return Tie(logs, stds, ours, theirs.astype(np.int64), form_error, errors, macs)
+    return Tie(start + logs, stds, ours, theirs.astype(np.int64), form_error, errors, macs)
 
 
 def frequency_factors(model: ModalModel, modelled: Integers, frequencies: Floats) -> Floats:

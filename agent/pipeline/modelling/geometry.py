@@ -24,12 +24,12 @@ from estimators.models.plane_frame import PlaneFrame
 from estimators.models.reduction import is_definite
 from estimators.numerics.arrays import Floats
 
-# Springs that stand for ideal supports, in EI/L of the member. They move no frequency by more
-# than 0.5 %, and leave a fit something to take hold of.
-_NEARLY = {"pinned": 0.01, "fixed": 1000.0}
-# Standard deviations of a spring's logarithm. Real bearings and footings are seldom within a
-# factor of ten of the ideal, and a stated spring is seldom known to better than a factor of two.
-_IDEAL_SPREAD, _STATED_SPREAD = 2.5, 0.7
+# Rotational springs, in EI/L of the member. The first stand for ideal supports, and move no
+# frequency by more than 0.5 %. Real bearings and footings scatter widely about the second, which
+# make a member about 4 % stiffer or 10 % softer: as much as design practice still calls ideal.
+_IDEAL, _USUAL = {"pinned": 0.01, "fixed": 1000.0}, {"pinned": 0.1, "fixed": 30.0}
+# Standard deviations of a spring's logarithm: about the usual one, and about one that is stated.
+_USUAL_SPREAD, _STATED_SPREAD = 1.5, 0.7
 _MOST_MODES_UNASKED = 30
 
 
@@ -136,17 +136,18 @@ def _in_modes(
 
 def _spring(support: str | float, member: float) -> float:
     """Return N m/rad. `member` is the EI/L of what stands on the support."""
-    return float(_NEARLY[support] * member) if isinstance(support, str) else support
+    return float(_IDEAL[support] * member) if isinstance(support, str) else support
 
 
 def _parameters(given: GeometricStructure, assembly: Assembly, basis: Floats) -> list[Tracked]:
-    spreads = {
-        name: _IDEAL_SPREAD if isinstance(support, str) else _STATED_SPREAD
-        for name, support in given.springs.items()
-    }
-    return [
-        Tracked(
-            name, Role.STIFFNESS, assembly.values[name], basis.T @ (part @ basis), spreads.get(name)
-        )
-        for name, part in assembly.parts.items()
-    ]
+    parameters = []
+    for name, part in assembly.parts.items():
+        value, support = assembly.values[name], given.springs.get(name)
+        spread = median = None
+        if isinstance(support, str):
+            spread, median = _USUAL_SPREAD, value * _USUAL[support] / _IDEAL[support]
+        elif support is not None:
+            spread, median = _STATED_SPREAD, value
+        matrix = basis.T @ (part @ basis)
+        parameters.append(Tracked(name, Role.STIFFNESS, value, matrix, spread, median))
+    return parameters

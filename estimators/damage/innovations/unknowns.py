@@ -35,6 +35,7 @@ class Unknowns:
         self.design = np.array([parameter.value for parameter in plant.parameters])
         roles = [parameter.role for parameter in plant.parameters]
         self.stiffnesses: Integers = np.flatnonzero([role is Role.STIFFNESS for role in roles])
+        self.members: Integers = np.flatnonzero([p.is_member for p in plant.parameters])
         self.dampings: Integers = np.flatnonzero([role is Role.DAMPING for role in roles])
         self.structural, channels = len(roles), len(plant.channels)
         self.gains: Integers = self.structural + np.arange(channels)
@@ -45,7 +46,8 @@ class Unknowns:
         lag = _LAG_SPREAD * plant.sample_rate
         sensors = np.repeat([_GAIN_SPREAD, lag], channels)
         spread = math.log1p(uncertainty)
-        self.prior = self._covariance(spread, spread, max(_DAMPING_SPREAD, spread), sensors)
+        own = np.array([p.spread or spread for p in plant.parameters])[self.stiffnesses]
+        self.prior = self._covariance(own, spread, max(_DAMPING_SPREAD, spread), sensors)
         hourly = self._covariance(
             _OWN_DRIFT, _COMMON_DRIFT, _DAMPING_DRIFT, _SENSOR_DRIFT * sensors
         )
@@ -64,7 +66,9 @@ class Unknowns:
         stiffness, damping = (change[i].max(initial=0) for i in (self.stiffnesses, self.dampings))
         return float(max(stiffness, _DAMPING_WEIGHT * damping))
 
-    def _covariance(self, own: float, common: float, damping: float, sensors: Floats) -> Floats:
+    def _covariance(
+        self, own: Floats | float, common: float, damping: float, sensors: Floats
+    ) -> Floats:
         stds = np.zeros(self.count)
         stds[self.stiffnesses], stds[self.dampings] = own, damping
         stds[self.structural : self.count] = sensors

@@ -131,7 +131,7 @@ class Witness:
         jumps: dict[tuple[int, int], Jump] = {}
         for change in self._tracker.belief.changes:
             at, direction = change.jump
-            if direction not in self.unknowns.stiffnesses:
+            if direction not in self.unknowns.members:
                 continue
             drop, std = -float(change.sizes[direction]), float(change.stds[direction])
             same = [k for k in jumps if k[1] == direction and at - k[0] < _ONE_EVENT * self._rate]
