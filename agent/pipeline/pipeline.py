@@ -51,7 +51,7 @@ class Pipeline:
         ]
         self._plant = build_plant(site, self._noise)
         settings = site.estimator
-        options = Options(settings.uncertainty, settings.particles)
+        options = settings.options
         self._estimator, monitor = _build_estimator(settings.kind, self._plant, options)
         self.damage = DamageWatch(site, self._plant, options, monitor)
         self.outputs = self._estimator.outputs

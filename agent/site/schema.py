@@ -73,6 +73,11 @@ class Site(Section):
                 self.loads[index] = load.model_copy(update={"direction": "z"})
         check_loads(self.structure, self.loads)
         check_parameters(self.structure, self.estimator.tracked, self.loads)
+        loads = [load.name for load in self.loads]
+        for name in self.estimator.covariances.loads:
+            if name not in loads:
+                key = ("estimator", "covariances", "loads", name)
+                raise SettingError(key, "an unknown load", one_of(name, loads))
         for index, channel in enumerate(self.channels):
             self._check_channel(("channels", index), channel)
         if self.events.threshold and not any(

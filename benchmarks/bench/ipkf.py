@@ -10,10 +10,11 @@ from agent.pipeline.plant import build_plant
 from benchmarks.bench._timing import Timing, time_blocks
 from benchmarks.figures import Figure
 from estimators.methods.options import Options
+from estimators.methods.published.ipkf import filter_states
+from estimators.methods.published.model import Covariances, Gaussian, Model
 from estimators.methods.registry import build_estimator
 from tests.support.cases import case_world
 from tests.support.chains import SPRING, chain, shake
-from tests.support.exact_ipkf import ExactParticles
 
 ROUNDS = 5
 BLOCK = 50
@@ -31,16 +32,19 @@ def _time_ours(plant, samples):
 
 
 def _time_textbook(plant, samples):
-    """Seconds a step. It is told the levels, and neither resamples nor finds the load."""
-    count, dofs = Options().particles, plant.structure.dofs
-    noise = np.array([channel.noise**2 for channel in plant.channels])
-    peer = ExactParticles(plant, count, np.r_[np.ones(dofs + 1), 0], noise, np.eye(2 * dofs) * 1e-6)
-    values = np.array([parameter.value for parameter in plant.parameters])
-    values = values * np.random.default_rng(0).lognormal(0, 0.05, (count, len(values)))
+    """Seconds a step of the published form's Kalman filters.
+
+    They are told the covariances. Its resampling and its force filters are not counted.
+    """
+    count, model = Options().particles, Model(plant)
+    noise, size = np.diag([channel.noise**2 for channel in plant.channels]), model.states
+    covariances = Covariances(np.eye(1), np.eye(size // 2 + 1), 0.0, None, noise)
+    states = Gaussian(np.zeros((count, size)), np.tile(1e-6 * np.eye(size), (count, 1, 1)))
+    theta = np.random.default_rng(0).lognormal(0, 0.05, (count, len(plant.parameters)))
     seconds = []
     for row in samples[:TEXTBOOK_STEPS]:
         began = time.thread_time()
-        peer.step(values, row)
+        states, _, _ = filter_states(model.at(theta), states, row, covariances)
         seconds.append(time.thread_time() - began)
     return np.median(seconds)
 

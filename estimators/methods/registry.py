@@ -20,8 +20,10 @@ _BUILDERS = {
     "ipkf": "estimators.methods.ipkf.estimator:build_ipkf",
     "window-tikhonov": "estimators.methods.tikhonov.estimator:build_window_tikhonov",
 }
+_PUBLISHED = "estimators.methods.published.estimator:build_published"  # is told the kind too
 
 KINDS = tuple(_BUILDERS)
+PUBLISHED_KINDS = ("dkf", "dkf-ukf", "gekf-ui", "ipkf")
 _LINEAR_ONLY = ("dkf", "window-tikhonov")
 
 
@@ -29,6 +31,9 @@ def build_estimator(kind: str, plant: Plant, options: Options | None = None) -> 
     """Return a new estimator of `kind` for `plant`. Raises UnsuitableError."""
     if not plant.channels:
         return NoEstimator(plant)
+    if options and options.published:
+        published: Estimator = pkgutil.resolve_name(_PUBLISHED)(kind, plant, options)
+        return published
     # A linear model of springs that yield would give wrong displacements, and not know it.
     if plant.hysteresis is not None and kind in _LINEAR_ONLY:
         raise UnsuitableError("it cannot model springs that yield; use `auto` or `iukf`")

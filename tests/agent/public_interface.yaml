@@ -112,7 +112,9 @@ site file:
   file.channels.quantity: >-
     acceleration relative_acceleration velocity displacement strain temperature
   file.channels.time_unit: s ms us ns min h day
-  file.estimator: kind particles track uncertainty
+  file.estimator: covariances form kind particles track uncertainty
+  file.estimator.covariances: ambient loads parameters state
+  file.estimator.form: adaptive published
   file.estimator.kind: auto dkf dkf-ukf gekf-ui ekf iekf ukf iukf ipkf window-tikhonov
   file.estimator.track: stiffness damping hysteresis
   file.events: megabytes threshold

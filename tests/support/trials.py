@@ -28,13 +28,16 @@ class Trial:
     site: Site
     sampled: Sampled
 
-    def estimator(self, kind):
-        site = changed(self.site, estimator={"kind": kind, "track": self.site.estimator.track})
-        return build_estimator(kind, build_plant(site, [c.noise for c in site.channels]))
+    def estimator(self, kind, **settings):
+        """`settings` are keys of the site file's `estimator`."""
+        settings = {"kind": kind, "track": self.site.estimator.track} | settings
+        site = changed(self.site, estimator=settings)
+        plant = build_plant(site, [c.noise for c in site.channels])
+        return build_estimator(kind, plant, site.estimator.options)
 
-    def run(self, kind):
+    def run(self, kind, **settings):
         """Return the estimates and their standard deviations, each by column name."""
-        estimator = self.estimator(kind)
+        estimator = self.estimator(kind, **settings)
         estimates = estimate_all(estimator, self.sampled.values)
         return tuple(dict(zip(estimator.outputs.names, x.T, strict=True)) for x in estimates)
 

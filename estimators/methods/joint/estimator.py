@@ -13,6 +13,7 @@ from estimators.methods.joint.epochs import EpochFilter
 from estimators.methods.joint.levels import Moments
 from estimators.methods.joint.model import JointModel
 from estimators.methods.joint.passes import Belief, DivergedError, Method
+from estimators.methods.joint.tuning import Tuning, tuning_of
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats, Integers
@@ -76,6 +77,14 @@ class JointEstimator:
                 "earthquake that no channel measures has this effect too."
             )
         return warnings
+
+    def tuning(self) -> Tuning | None:
+        """Return what has been found of loads and channels by the last row given, if anything."""
+        if (course := self._course) is None:
+            return None
+        return tuning_of(
+            self._model, course.belief, course.levels, self._centres, self._filter.wander
+        )
 
     def save_learnt(self) -> State:
         learnt = self._known

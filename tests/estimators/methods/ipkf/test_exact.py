@@ -1,4 +1,4 @@
-"""The fast step beside the IPKF as printed, both told the same levels."""
+"""The fast step beside the published IPKF's, both told the same levels."""
 
 from dataclasses import replace
 
@@ -11,10 +11,11 @@ from estimators.methods.ipkf.force_filter import ForceFilter
 from estimators.methods.ipkf.gains import gain_slopes
 from estimators.methods.ipkf.model import Model
 from estimators.methods.ipkf.steps import build_steps, find_slopes
+from estimators.methods.published import model as published
+from estimators.methods.published.ipkf import filter_states
 from estimators.models.plant import Sensed
 from estimators.models.statespace import Hold
 from tests.support.chains import MASS, SPRING, chain, shake
-from tests.support.exact_ipkf import ExactParticles
 
 FRAME, NOISE = 32, 0.2
 ACCELERATIONS = [Sensed.ACCELERATION, Sensed.RELATIVE_ACCELERATION]
@@ -48,11 +49,24 @@ def _steady_biases(monkeypatch):
     monkeypatch.setattr("estimators.methods.ipkf.model._BIAS_PERIODS", np.inf)
 
 
-def exact(plant, count):
-    dofs, noise = plant.structure.dofs, np.full(len(plant.channels), NOISE**2)
-    return ExactParticles(
-        plant, count, np.r_[np.ones(dofs + 1), 0], noise, np.zeros((2 * dofs,) * 2)
-    )
+class Exact:
+    """The published filters, one for each row of `ratios` on the springs, told the same."""
+
+    def __init__(self, plant, ratios):
+        A, B, G, H, D, L = published.Model(plant).at(ratios)
+        # The paper's loads act over the step before their sample, and ours over the step after it.
+        # So its state is our next one, from which ours is A⁻¹ (x - B p - G v).
+        H = H @ np.linalg.inv(A)
+        self._sampled = published.Sampled(A, B, G, H, D - H @ B, L - H @ G)
+        count, size, _ = A.shape
+        ambient, noise = np.diag(np.r_[np.ones(size // 2), 0]), NOISE**2 * np.eye(len(D))
+        self._covariances = published.Covariances(np.eye(1), ambient, 0.0, None, noise)
+        self._states = published.Gaussian(np.zeros((count, size)), np.zeros_like(A))
+
+    def step(self, sample):
+        """Return each filter's innovation and log-likelihood."""
+        self._states, *rest = filter_states(self._sampled, self._states, sample, self._covariances)
+        return rest
 
 
 def frames(plant, values, count):
@@ -62,11 +76,11 @@ def frames(plant, values, count):
 @pytest.mark.parametrize("sensed", ACCELERATIONS)
 def test_innovations_and_their_slopes_are_those_of_the_exact_filters(sensed):
     plant, logs, nudge = chain(3, [0, 2], sensed), np.log([1.2, 0.7, 1.0]), 1e-6
-    fast, peers = Fast(plant), exact(plant, 4)
-    values = SPRING * np.exp(logs + nudge * np.eye(4, 3, k=-1))
+    ratios = np.exp(logs + nudge * np.eye(4, 3, k=-1))
+    fast, peers = Fast(plant), Exact(plant, ratios)
     of_state = np.zeros((fast.model.states, 3))
-    for frame in frames(plant, values[0], 6):
-        expected = np.array([peers.step(values, sample)[0] for sample in frame])
+    for frame in frames(plant, SPRING * ratios[0], 6):
+        expected = np.array([peers.step(sample)[0] for sample in frame])
         steps = fast.steps(frame, logs)
         slopes, state_slopes = find_slopes(steps, logs, of_state)
         of_state = state_slopes[-1]
@@ -85,11 +99,11 @@ def test_the_posterior_is_that_of_the_exact_filters_on_a_grid(sensed):
     axis = np.linspace(-0.12, 0.12, 19)
     truth = np.array([-0.06, 0.04])
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    fast, peers = Fast(plant), exact(plant, len(grid))
+    fast, peers = Fast(plant), Exact(plant, np.exp(grid))
     cloud = Cloud(2000, fast.model.states, spread**2 * np.eye(2))
     log_posterior = -(grid**2).sum(axis=1) / (2 * spread**2)
     for frame in frames(plant, SPRING * np.exp(truth), 6):
-        log_posterior += sum(peers.step(SPRING * np.exp(grid), sample)[1] for sample in frame)
+        log_posterior += sum(peers.step(sample)[1] for sample in frame)
         cloud.advance(fast.steps(frame, cloud.mean), FRAME)
         fast.x += cloud.recentre(np.zeros((2, 2)))
     weights = np.exp(log_posterior - log_posterior.max())

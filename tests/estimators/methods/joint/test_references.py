@@ -10,58 +10,36 @@ from filterpy.kalman import (
     MerweScaledSigmaPoints,
     UnscentedKalmanFilter,
 )
-from scipy import integrate, linalg, optimize, signal
+from scipy import integrate, optimize
 
 from estimators.methods.joint.model import JointModel
 from estimators.methods.joint.passes import Belief, Method, Pass
+from estimators.methods.published.dkf_ukf import DualUnscentedFilter
+from estimators.methods.published.gekf_ui import UnknownInputFilter
 from estimators.models.hysteresis import BoucWen
-from estimators.models.parameters import Role, Tracked
 from estimators.models.plant import Measurement, NamedLoad, Plant, Sensed
 from estimators.models.statespace import Hold
-from estimators.models.structure import LinearStructure, chain_matrix
+from estimators.models.structure import LinearStructure
+from tests.support import two_masses
+from tests.support.two_masses import (
+    ACCELERATIONS,
+    BY_RANK,
+    DASHPOTS,
+    NOISE,
+    SPRINGS,
+    STEP,
+    UNIT,
+    record,
+    run_published,
+    system,
+)
 
-STEP = 0.02
-SPRINGS, DASHPOTS = np.array([12.0, 10.0]), np.array([0.6, 0.5])
-NOISE = 0.02
-DIFFUSE = 1e9
-UNIT = np.eye(2)
+DIFFUSE = 1e6  # N², against a true 9
 EKF, IEKF, UKF, IUKF = (Method(u, n) for u in (False, True) for n in (1, 20))
-ACCELERATIONS = [(Sensed.ACCELERATION, 0), (Sensed.ACCELERATION, 1)]
-DISPLACEMENTS = [(Sensed.DISPLACEMENT, 0), (Sensed.DISPLACEMENT, 1)]
-VELOCITIES = [(Sensed.VELOCITY, 0), (Sensed.VELOCITY, 1)]
-
-
-def system(layout, logs=(0.0, 0.0)):
-    """Two unit masses with a held force on each, sampled by SciPy."""
-    (k1, k2), (c1, c2) = SPRINGS * np.exp(logs), DASHPOTS
-    pull = np.array([[-k1 - k2, k2, -c1 - c2, c2], [k2, -k2, c2, -c2]])
-    rows = {
-        Sensed.ACCELERATION: np.hstack([pull, UNIT]),
-        Sensed.DISPLACEMENT: np.eye(2, 6),
-        Sensed.VELOCITY: np.eye(2, 6, k=2),
-    }
-    C, D = np.hsplit(np.array([rows[sensed][dof] for sensed, dof in layout]), [4])
-    A, B = np.vstack([np.eye(2, 4, k=2), pull]), np.eye(4, 2, k=-2)
-    return signal.cont2discrete((A, B, C, D), STEP)[:4]
-
-
-def record(layout, count, logs=(0.0, 0.0)):
-    random = np.random.default_rng(0)
-    forces = 3 * random.standard_normal((count, 2))
-    _, readings, _ = signal.dlsim((*system(layout, logs), STEP), forces, x0=[0.1, 0.2, 0, -0.1])
-    return readings + NOISE * random.standard_normal(readings.shape), forces
 
 
 def joint_model(layout, measured, tracked=False):
-    channels = [Measurement("motion", sensed, UNIT[dof]) for sensed, dof in layout]
-    channels += [Measurement("force", Sensed.FORCE, load=load) for load in range(2 * measured)]
-    springs = [
-        Tracked(f"k{i + 1}", Role.STIFFNESS, SPRINGS[i], chain_matrix(UNIT[i])) for i in (0, 1)
-    ]
-    structure = LinearStructure(UNIT, chain_matrix(DASHPOTS), chain_matrix(SPRINGS), np.ones(2))
-    loads = tuple(NamedLoad(f"f{dof + 1}", UNIT[dof]) for dof in range(2))
-    parameters = tuple(springs) if tracked else ()
-    return JointModel(Plant(structure, 1 / STEP, tuple(channels), loads, parameters=parameters))
+    return JointModel(two_masses.plant(layout, measured, tracked))
 
 
 def run(model, method, samples, load_variance=0.0, spread=0.1, noise=NOISE):
@@ -180,76 +158,34 @@ def test_iterating_finds_the_most_probable_state():
     assert not np.allclose(unscented, run(model, UKF, sample, spread=0.3).after.mean[:8], atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("layout", "rank"),
-    [
-        (ACCELERATIONS + DISPLACEMENTS, 2),
-        (ACCELERATIONS[1:] + VELOCITIES + DISPLACEMENTS[:1], 1),
-        (VELOCITIES + DISPLACEMENTS, 0),
-    ],
-)
-def test_with_diffuse_loads_it_is_batch_least_squares(layout, rank):
-    count = 25
-    A, B, C, D = system(layout)
-    assert np.linalg.matrix_rank(D) == rank
-    readings, _ = record(layout, count)
-    # The unknowns are the state before the first sample, then every force.
-    unknowns = np.eye(4 + 2 * count)
-    state, rows = A @ unknowns[:4], [unknowns[:4] / 0.1]
-    for force in np.split(unknowns[4:], count):
-        rows.append((C @ state + D @ force) / NOISE)
-        last, state = state, A @ state + B @ force
-    solved = linalg.lstsq(np.vstack(rows), np.r_[np.zeros(4), readings.ravel() / NOISE])[0]
+@pytest.mark.parametrize("rank", BY_RANK)
+def test_with_diffuse_loads_it_is_the_published_gekf_ui(rank):
+    model, (A, *_) = joint_model(BY_RANK[rank], measured=False), system(BY_RANK[rank])
+    readings, _ = record(BY_RANK[rank], 60)
+    mean, std = estimates(run(model, EKF, readings, DIFFUSE), model)
+    published = run_published(UnknownInputFilter, model.plant, readings, 0.01 * A @ A.T)
+    for row, (state, _) in enumerate(published):
+        np.testing.assert_allclose(mean[row, :4], state.mean, atol=2e-5)
+        np.testing.assert_allclose(std[row, :4], np.sqrt(state.covariance.diagonal()), rtol=1e-3)
 
-    model = joint_model(layout, measured=False)
-    done = run(model, EKF, readings, DIFFUSE / 1e3)
+    # Ours smooths the loads. With no prior on them, only the last few rows can still agree.
+    done = run(model, EKF, readings[: 59 + (rank < 2)], DIFFUSE)
     done.look_back()
-    mean, _ = estimates(done, model)
-    np.testing.assert_allclose(mean[-1, :4], last @ solved, atol=1e-5)
-    np.testing.assert_allclose(mean[:-1, 4:], solved[4:-2].reshape(-1, 2), atol=1e-3)
+    load = published[58][1]
+    off = estimates(done, model).mean[58, 4:] - load.mean
+    assert (np.abs(off) < (0.5 if rank == 1 else 1e-3) * np.sqrt(load.covariance.diagonal())).all()
 
 
-def least_squares_gain(effect, covariance):
-    weighted = np.linalg.solve(covariance, effect).T
-    return np.linalg.solve(weighted @ effect, weighted), np.linalg.inv(weighted @ effect)
-
-
-def test_at_full_rank_it_is_the_gillijns_de_moor_filter_with_feedthrough():
-    layout = ACCELERATIONS + DISPLACEMENTS
-    (A, B, C, D), (readings, _) = system(layout), record(layout, 100)
-    model = joint_model(layout, measured=False)
-    mean, _ = estimates(run(model, EKF, readings, DIFFUSE / 100), model)
-    x, P = np.zeros(4), 0.01 * A @ A.T
-    for row, y in enumerate(readings):
-        S = C @ P @ C.T + NOISE**2 * np.eye(4)
-        M, force_covariance = least_squares_gain(D, S)
-        force, K = M @ (y - C @ x), np.linalg.solve(S, C @ P).T
-        x = x + K @ (y - C @ x - D @ force)
-        P, cross = P - K @ (S - D @ force_covariance @ D.T) @ K.T, -K @ D @ force_covariance
-        np.testing.assert_allclose(mean[row], np.r_[x, force], atol=1e-4)
-        both = np.hstack([A, B])
-        x, P = (
-            A @ x + B @ force,
-            both @ np.block([[P, cross], [cross.T, force_covariance]]) @ both.T,
-        )
-
-
-def test_at_rank_zero_it_is_the_gillijns_de_moor_filter_without_feedthrough():
-    layout = VELOCITIES + DISPLACEMENTS
-    (A, B, C, _), (readings, _) = system(layout), record(layout, 100)
-    readings[0] = np.nan  # their filter has a force before every reading
-    model = joint_model(layout, measured=False)
-    mean, _ = estimates(run(model, EKF, readings, DIFFUSE / 100), model)
-    x, P, R = np.zeros(4), 0.01 * A @ A.T, NOISE**2 * np.eye(4)
-    for row, y in enumerate(readings[1:], start=1):
-        x, P = A @ x, A @ P @ A.T
-        S = C @ P @ C.T + R
-        M, _ = least_squares_gain(C @ B, S)
-        K = np.linalg.solve(S, C @ P).T
-        gain = K + (np.eye(4) - K @ C) @ B @ M
-        kept = np.eye(4) - gain @ C
-        x, P = x + gain @ (y - C @ x), kept @ P @ kept.T + gain @ R @ gain.T
-        np.testing.assert_allclose(mean[row, :4], x, atol=1e-5)
+def test_with_the_loads_measured_it_learns_what_the_published_dkf_ukf_does():
+    readings, forces = record(ACCELERATIONS, 300, logs=(0.05, -0.05))
+    model, samples = joint_model(ACCELERATIONS, True, tracked=True), np.hstack([readings, forces])
+    noise = np.array([NOISE, NOISE, 1e-6, 1e-6])  # so that the two stages cannot mislead each other
+    mean, std = estimates(run(model, UKF, samples, noise=noise), model)
+    start = 0.01 * np.eye(6)
+    state, _ = run_published(DualUnscentedFilter, model.plant, samples, start, noise=noise)[-1]
+    spread = SPRINGS * np.sqrt(state.covariance.diagonal()[4:])
+    assert (np.abs(mean[-1, -2:] - SPRINGS * state.mean[4:]) < 0.5 * spread).all()
+    np.testing.assert_allclose(std[-1, -2:], spread, rtol=0.1)
 
 
 @pytest.mark.parametrize("measured", [False, True])
