@@ -19,7 +19,6 @@ from estimators.numerics.arrays import Floats, Integers
 DROPS = np.geomspace(-np.log1p(-thresholds.LEAST_LOSS), -np.log1p(-thresholds.MOST_LOSS), 120)
 _SOLVED = np.array([0.01, 0.05, 0.12, 0.25, 0.45, 0.75, 1.2, 1.8, 2.6])
 _BETWEEN = scipy.interpolate.make_interp_spline(np.r_[0, _SOLVED], np.eye(len(_SOLVED) + 1))
-_MOST_PLACES = 32
 
 
 class Patterns:
@@ -47,17 +46,8 @@ class Patterns:
         self.sensitivities: Floats = -self._solved[:, 0] / _SOLVED[0]  # (members, features)
         self.losses = self.of_drops(DROPS)
 
-        places = model.plant.reported_shapes @ model.modes[1]
-        places = places[:: -(-len(places) // _MOST_PLACES)]
-        places = places[(places**2).sum(axis=1) > 0]
-        added = thresholds.MASS * places / (places**2).sum(axis=1, keepdims=True)
         # (places, features), for one standard deviation of mass.
-        self.masses = np.array(
-            [
-                self._change(model, 0, np.outer(a, place))
-                for a, place in zip(added, places, strict=True)
-            ]
-        )
+        self.masses = np.array([self._change(model, 0, thresholds.MASS * m) for m in model.masses])
 
     def of_drops(self, drops: Floats) -> Floats:
         """Return (members, drops, features)."""

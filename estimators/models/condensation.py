@@ -25,8 +25,13 @@ class Assembly:
 
     @cached_property
     def stiffness(self) -> scipy.sparse.csr_array:
-        """Of the free dofs."""
-        whole = sum((self.values[name] * part for name, part in self.parts.items()), self.constant)
+        """Of the free dofs. One sum of all entries is much quicker than a sum of matrices."""
+        terms = [(1.0, self.constant), *((self.values[n], part) for n, part in self.parts.items())]
+        dofs = np.arange(len(self.rigid))
+        values = np.concatenate([value * part.data for value, part in terms])
+        rows = np.concatenate([dofs.repeat(np.diff(part.indptr)) for _, part in terms])
+        columns = np.concatenate([part.indices for _, part in terms])
+        whole = scipy.sparse.csr_array((values, (rows, columns)), shape=self.mass.shape)
         return whole[self.free][:, self.free]
 
     def with_values(self, values: Mapping[str, float]) -> Self:

@@ -25,6 +25,9 @@ _LEAST_MERIT, _LEAST_MAC = 0.05, 0.6
 _FORM_ERRORS = (0.001, 0.003, 0.01, 0.03, 0.1)
 _ONE_SIDED = 3.0  # times that, shared by all frequencies
 _GAIN_ERROR = 0.01
+# Of each place's mass. A model by geometry has members enough to mimic that in its shapes, with
+# stiffnesses, and so stresses, that are far off.
+_MASS_ERROR, _MOST_PLACES = 0.05, 32
 _COMMON_STD = 1.5  # of the stiffnesses' logarithms, before any measurement
 _DAMPING_STDS = (0.3, 0.5)  # of a measured ratio's logarithm, and of a parameter's
 _MOST_STEPS, _LONGEST_STEP, _SETTLED = 30, 0.4, 1e-4
@@ -65,6 +68,14 @@ class ModalModel:
         weights = np.array([channel.weights for channel in channels])
         tilts = np.array([np.zeros(len(shapes)) if c.tilt is None else c.tilt for c in channels])
         return np.asarray((weights @ shapes + GRAVITY * tilts @ shapes / omega**2).T)
+
+    @cached_property
+    def masses(self) -> Floats:
+        """(places, modes, modes): what doubling the mass at each of some places would add."""
+        places = self.plant.reported_shapes @ self.modes[1]
+        places = places[:: -(-len(places) // _MOST_PLACES)]
+        places = _unit(places[(places**2).sum(axis=1) > 0])
+        return places[:, :, None] * places[:, None, :]
 
     def shares(self, role: Role) -> Floats:
         """Return what each parameter of `role` adds to its matrix: (parameters, modes, modes)."""
@@ -144,10 +155,14 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
     model, form_error = ModalModel(scaled(plant, logs), channels), _FORM_ERRORS[-1]
     for step in range(_MOST_STEPS if len(ours) else 0):
         misfit, slopes, noise, form = _linearise(model, paired, theirs)
+        slopes, by_mass = np.hsplit(slopes, [len(stiff)])
         target = misfit + slopes @ logs[stiff]
         # Far from the answer, a straight line's error would be taken for evidence.
         fits = [
-            (*_regress_loosely(target, slopes, noise, error * form, len(ours), prior), error)
+            (
+                *_regress_loosely(target, slopes, by_mass, noise, error * form, len(ours), prior),
+                error,
+            )
             for error in _FORM_ERRORS[max(len(_FORM_ERRORS) - 1 - step, 0) :]
         ]
         _, mean, covariance, form_error = min(fits, key=lambda fit: fit[0] + np.log(fit[3]))
@@ -205,15 +220,19 @@ def _linearise(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the misfits, their slopes by each stiffness, their variances, and their form errors.
 
-    Fox and Kapoor: dλᵣ = φᵣᵀ dK φᵣ, and dφᵣ = Σₛ φₛ (φₛᵀ dK φᵣ) / (λᵣ - λₛ).
+    Fox and Kapoor: dλᵣ = φᵣᵀ dK φᵣ, and dφᵣ = Σₛ φₛ (φₛᵀ dK φᵣ) / (λᵣ - λₛ). The last slopes
+    are by the masses' errors, where dK is -λᵣ dM. Masses are not fitted, so they excuse shapes
+    alone.
     """
     squares, shares = model.modes[0] ** 2, model.shares(Role.STIFFNESS)
     misfits = [np.log(2 * np.pi * measured.frequencies / np.sqrt(squares[modelled]))]
-    slopes = [(shares[:, modelled, modelled] / (2 * squares[modelled])).T]
+    masses = _MASS_ERROR * model.masses[: 0 if model.plant.full is None else None]
+    slopes = [(np.vstack([shares, 0 * masses])[:, modelled, modelled] / (2 * squares[modelled])).T]
     noise, form = [measured.stds**2], [0.1 + modelled]
     for shape, std, mode in zip(measured.shapes, measured.shape_stds, modelled, strict=True):
         gaps = squares[mode] - squares
-        change = (shares[:, mode] * gaps / (gaps**2 + (1e-3 * squares[mode]) ** 2)) @ model.seen
+        added = np.vstack([shares[:, mode], -squares[mode] * masses[:, mode]])
+        change = (added * gaps / (gaps**2 + (1e-3 * squares[mode]) ** 2)) @ model.seen
         ours = _unit(model.seen[mode])
         sign = np.copysign(1, ours @ shape) / max(np.linalg.norm(model.seen[mode]), 1e-300)
         turn = sign * (change - np.outer(change @ ours, ours)).T
@@ -239,17 +258,26 @@ def _regress(
 
 
 def _regress_loosely(
-    target: Floats, slopes: Floats, noise: Floats, form: Floats, frequencies: int, prior: Floats
+    target: Floats,
+    slopes: Floats,
+    unfitted: Floats,
+    noise: Floats,
+    form: Floats,
+    frequencies: int,
+    prior: Floats,
 ) -> tuple[float, Floats, Floats]:
-    """The first rows are so many `frequencies`, whose errors of `form` are mostly to one side."""
+    """The first rows are so many `frequencies`, whose errors of `form` are mostly to one side.
+
+    `unfitted` are further slopes, each for one standard deviation of an unknown.
+    """
     spreading = _ONE_SIDED * form * (np.arange(len(form)) < frequencies)
     widened = (
-        np.column_stack([slopes, spreading]),
+        np.column_stack([slopes, unfitted, spreading]),
         noise + form**2,
-        scipy.linalg.block_diag(prior, np.eye(1)),
+        scipy.linalg.block_diag(prior, np.eye(unfitted.shape[1] + 1)),
     )
     cost, mean, covariance = _regress(target, *widened)
-    return cost, mean[:-1], covariance[:-1, :-1]
+    return cost, mean[: len(prior)], covariance[: len(prior), : len(prior)]
 
 
 def _fit_dampers(
