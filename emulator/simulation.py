@@ -13,6 +13,7 @@ from emulator.loads.signal import Grid
 from emulator.loads.transients import Record
 from emulator.physics.changing import ChangingDynamics, Piece
 from emulator.physics.dynamics import Dynamics, Placement
+from emulator.physics.line import Line
 from emulator.physics.radau import LinearDynamics
 from emulator.physics.structure import LinearStructure
 from emulator.physics.yielding import YieldingDynamics
@@ -91,11 +92,13 @@ class Simulation:
             inputs[first:stop] = begin + (within - np.floor(within))[:, None] * (end - begin)
             first = stop
         grounds = {axis: _total(inputs, self._along, axis) for axis in self._structure.influences}
+        tilts = {name: motion[0] @ row for name, row in self._structure.tilts.items()}
         u, v, absolute = self._at_points(motion, grounds)
         loads = {name: _total(inputs, self._names, name) for name in self._listed}
         temperature, ground = self._changes.temperatures(times), grounds.pop("x")
         parameters = dict(zip(self._at_rest, values, strict=True))
-        return Truth(u, v, absolute, ground, loads, temperature, parameters, grounds, straining)
+        rest = loads, temperature, parameters, grounds, straining, tilts
+        return Truth(u, v, absolute, ground, *rest)
 
     def _at_points(self, motion: Floats, grounds: dict[str, Floats]) -> Floats:
         if (points := self._structure.points) is None:
@@ -169,7 +172,9 @@ def _total(inputs: Floats, labels: Sequence[object], wanted: object) -> Floats:
 
 
 def _choose_grid(structure: LinearStructure, scenario: Scenario, sample_rate: float) -> Grid:
-    rates = [structure.modes()[0][-1] / _RADIANS_A_STEP]
+    # A line's highest modes are there for their static part, which any step gets right.
+    fastest = np.pi * sample_rate / 2 if isinstance(structure, Line) else structure.modes()[0][-1]
+    rates = [fastest / _RADIANS_A_STEP]
     for action in scenario.actions:
         if isinstance(action.signal, Record):
             rates.append(1 / np.median(np.diff(action.signal.times)))

@@ -5,10 +5,15 @@ from typing import Protocol
 
 from emulator.arrays import Floats
 
+GRAVITY = 9.80665  # m/s²
+
 
 @dataclass(frozen=True)
 class Truth:
-    """The structure's real state at some times. Column 0 is degree of freedom 1."""
+    """The structure's real state at some times. Column 0 is degree of freedom 1.
+
+    On a beam or a tower, the site's degrees of freedom are followed by its channels' other places.
+    """
 
     displacement: Floats  # (times, dofs), m, relative to the base
     velocity: Floats  # (times, dofs), m/s, relative to the base
@@ -20,7 +25,9 @@ class Truth:
     cross_ground: dict[str, Floats] = field(default_factory=dict)  # as `ground`, along y and z
     # (times, dofs), m: the displacement at which the site's stresses and gauges have their true
     # values. None where that is `displacement`, as it is if the structure has the site's form.
+    # For a site that is described by its geometry: (times, fibres), the strain at each.
     straining: Floats | None = None
+    tilts: dict[str, Floats] = field(default_factory=dict)  # by channel, (times,), rad
 
 
 class World(Protocol):

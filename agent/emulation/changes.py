@@ -38,9 +38,9 @@ def _thermal(
 def _softening(site: Site, settings: ScenarioSettings) -> Softening | None:
     if (given := settings.softening) is None:
         return None
-    if site.structure.kind not in ("shear", "bouc-wen"):
+    if site.structure.kind not in ("shear", "bouc-wen", "frame"):
         found = f"it for a site of kind {site.structure.kind}"
-        raise SettingError(("softening",), found, "kind shear or bouc-wen, whose dofs are floors")
+        raise SettingError(("softening",), found, "kind shear, bouc-wen or frame")
     recovery = min(given.recovery), max(given.recovery)
     return Softening(given.loss, given.drift, given.onset, recovery)
 

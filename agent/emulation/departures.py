@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from agent.site.damping import Damping
+from agent.site.geometry import Footing, Support
 from agent.site.settings.section import NonNegative, Number, Positive, Section, SettingError
 
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -46,10 +47,15 @@ class TorsionSettings(Section):
 class StructureSettings(Section):
     """What the structure really is."""
 
-    masses: list[Positive] | None = None  # kg
+    masses: Annotated[list[Positive], _AS_LIST] | None = None  # kg, or of a beam kg/m
     damping: Damping | None = None
     frame: FrameSettings | None = None
     torsion: TorsionSettings | None = None
+    supports: Annotated[list[Support], _AS_LIST] | None = None  # of a beam, as in the site file
+    bearings: Annotated[list[Positive], _AS_LIST] | None = None  # N/m, under its supports
+    haunch: Annotated[Number, _within(0.1, 10)] | None = None  # on its EI near the inner ones
+    footing: Footing | None = None  # of a tower or a frame, as in the site file
+    top_mass: NonNegative | None = None  # kg
 
 
 class SofteningSettings(Section):

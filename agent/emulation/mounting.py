@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from agent.acquisition.wiring import Wiring
-from agent.emulation.sampling import read_channel
-from agent.emulation.structure import build_structure
+from agent.emulation.readings import Readings
 from agent.errors import InputError
 from agent.site.schema import Site
 from agent.site.sensors import (
@@ -81,13 +80,13 @@ def mount_chip(
 
 def _motion(site: Site, wiring: Wiring, world: World, columns: int) -> Motion:
     """Give each column what its channel measures, reversed where its `scale` is negative."""
-    influences = build_structure(site).seen_at().influences
+    readings = Readings(site)
     taps = [tap for tap in wiring.taps if tap.signal < columns]
 
     def motion(times: Floats) -> Floats:
         truth, sensed = world.truth(times), np.zeros((len(times), columns))
         for tap in taps:
-            reading = read_channel(site.channels[tap.channel], truth, influences)
+            reading = readings.channel(site.channels[tap.channel], truth)
             sensed[:, tap.signal] = math.copysign(1, tap.scale) * reading
         return sensed
 

@@ -6,6 +6,7 @@ from agent.emulation.actions import build_actions, first_frequency
 from agent.emulation.changes import build_changes
 from agent.emulation.schema import (
     AmbientSettings,
+    CrossingSettings,
     EarthquakeSettings,
     LoadSettings,
     ScenarioSettings,
@@ -13,13 +14,19 @@ from agent.emulation.schema import (
 )
 from agent.emulation.structure import build_structure
 from agent.errors import InputError
+from agent.site.geometry import BeamStructure
 from agent.site.schema import Site, load_site
 from agent.site.settings.loader import load_settings
 from agent.site.settings.section import SettingError, one_of
 from emulator.loads.scenario import Action, Scenario
 from emulator.physics.structure import LinearStructure
+from emulator.world import GRAVITY
 
 CASES = Path(__file__).with_name("cases")
+# Axles, as a scenario file has them.
+LORRY = [(0.0, 7), (3.7, 11), (9.5, 7.5), (10.8, 7.5), (12.1, 7.5)]
+CAR = [(0.0, 1), (2.6, 1)]
+_LIGHTEST_ROAD = 3000.0  # kg/m
 
 
 def reference_site(name: str) -> Site:
@@ -79,14 +86,33 @@ def _demo(site: Site, structure: LinearStructure) -> list[LoadSettings]:
 def _weather(
     site: Site, wind: float, time_scale: float, quake: EarthquakeSettings
 ) -> list[LoadSettings]:
-    """Ambient load, wind on all named forces with a joint response of `wind`, and earthquakes."""
+    """Ambient load, wind on all named forces with a joint response of `wind`, and earthquakes.
+
+    A beam with a moving load has traffic, and is all but still between its passages.
+    """
     forces = [load.name for load in site.loads if not load.ground]
     loads: list[LoadSettings] = [AmbientSettings(kind="ambient", response=0.1 if forces else wind)]
+    if site.structure.kind == "beam" and any(load.moving for load in site.loads):
+        forces = [load.name for load in site.loads if not (load.ground or load.moving)]
+        loads = [AmbientSettings(kind="ambient", response=0.002), *_traffic(site, site.structure)]
     for name in forces:
         response = wind / len(forces) ** 0.5
         loads.append(WindSettings(kind="wind", load=name, response=response, time_scale=time_scale))
     directions = [load.direction for load in site.loads if load.ground]
     return [*loads, *(quake.model_copy(update={"direction": axis}) for axis in directions)]
+
+
+def _traffic(site: Site, deck: BeamStructure) -> list[CrossingSettings]:
+    """Lorries and cars, or walkers where a lorry would be too much for the deck."""
+    weight = GRAVITY * min(deck.mass) * min(deck.spans)
+    if min(deck.mass) >= _LIGHTEST_ROAD:
+        lorries = {"force": -3e5, "every": 30, "spread": 0.15, "axles": LORRY}
+        kinds = [lorries, {"force": -1.6e4, "every": 10, "axles": CAR}]
+        kinds = [kind | {"speed": 22, "bounce": 0.08} for kind in kinds]
+    else:
+        pace = 1.9 if site.sample_rate > 12 else None  # its third harmonic must be sampled
+        kinds = [{"force": -min(750, weight / 10), "speed": 1.4, "every": 40, "pace": pace}]
+    return [CrossingSettings.model_validate({"kind": "crossing"} | kind) for kind in kinds]
 
 
 _RECIPES = {"default": _default, "demo": _demo}

@@ -93,18 +93,20 @@ class _Load(Section):
 
 
 class Placed(_Load):
-    """A load that acts where a load of the site does, or at a dof, or else at the base."""
+    """A load that acts where a load of the site does, or at a dof or place, or else at the base."""
 
     load: str | None = None
     dof: Count | None = None
+    at: NonNegative | None = None  # m along a beam, or up a tower
     direction: Direction = "x"  # at the base
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
-        if self.load is not None and self.dof is not None:
-            raise SettingError((), "both", "either 'load' or 'dof'")
-        if self.direction != "x" and (self.load or self.dof):
-            raise SettingError(("direction",), self.direction, "none beside 'load' or 'dof'")
+        given = [repr(key) for key in ("load", "dof", "at") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise SettingError((), "both", f"either {given[0]} or {given[1]}")
+        if self.direction != "x" and given:
+            raise SettingError(("direction",), self.direction, f"none beside {given[0]}")
         return self
 
 
@@ -193,29 +195,44 @@ class HarmonicSettings(Placed, Coloured):
 
 
 class CrossingSettings(_Load):
-    """Vehicles, or walkers if they have a `pace`, that cross some dofs from either end."""
+    """Vehicles, or walkers if they have a `pace`, that cross a beam or some dofs both ways."""
 
     kind: Literal["crossing"]
-    dofs: Annotated[list[Count], Field(min_length=1, max_length=MAX_LOADS)]
-    length: Positive  # m
+    dofs: Annotated[list[Count], Field(min_length=1, max_length=MAX_LOADS)] | None = None
+    length: Positive | None = None  # m
     positions: list[Positive] | None = None  # m, of the dofs; by default evenly between the ends
     force: Number  # N
     speed: Positive  # m/s
     every: Annotated[Number, Field(ge=0.01)]  # s
     spread: Annotated[NonNegative, Field(le=1)] = 0.1
     pace: Positive | None = None  # Hz
+    # Of each axle: m behind the first, and its part of the force in any unit.
+    axles: Annotated[list[tuple[NonNegative, Positive]], Field(min_length=1, max_length=200)] = [
+        (0.0, 1.0)
+    ]
+    bounce: Annotated[NonNegative, Field(le=0.5)] = 0.0  # of a vehicle, as a fraction of its force
 
     @model_validator(mode="after")
     def _check_path(self) -> Self:
-        if self.positions is not None:
+        if self.pace and self.bounce:
+            raise SettingError((), "both", "either a walker's 'pace' or a vehicle's 'bounce'")
+        if self.dofs is None and (self.length or self.positions):
+            raise SettingError(("dofs",), "nothing", "the dofs along the path")
+        if self.dofs is not None and self.length is None:
+            raise SettingError(("length",), "nothing", "that of the path along the dofs, in m")
+        if self.dofs and self.length and self.positions is not None:
             ascending = all(a < b for a, b in pairwise([*self.positions, self.length]))
             if len(self.positions) != len(self.dofs) or not ascending:
                 expected = f"one for each dof, ascending and below the length, {self.length:g} m"
                 raise SettingError(("positions",), str(self.positions), expected)
-        if self.every < (least := self.length / self.speed / _MOST_TRAVELLERS):
+        return self
+
+    def check_crowd(self, length: float) -> None:
+        """Raises SettingError if too many are on a path of `length` in m."""
+        way = length + max(self.axles)[0]
+        if self.every < (least := way / self.speed / _MOST_TRAVELLERS):
             expected = f"at least {least:g} s, which puts {_MOST_TRAVELLERS} on the path at once"
             raise SettingError(("every",), f"{self.every:g}", expected)
-        return self
 
 
 LoadSettings = (

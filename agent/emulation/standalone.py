@@ -13,9 +13,8 @@ import numpy as np
 from agent.acquisition.collector import freeze_loaded_objects
 from agent.acquisition.table import open_table, write_rows
 from agent.emulation.bench import Bench, build_bench
-from agent.emulation.sampling import true_stress
+from agent.emulation.readings import Readings
 from agent.emulation.server import BenchServer
-from agent.emulation.structure import build_structure
 from agent.errors import CommandError, InputError
 from agent.site.schema import Site
 from agent.site.settings.section import one_of
@@ -128,7 +127,7 @@ class _TruthWriter:
 
     def __init__(self, bench: Bench, file: IO[Any]) -> None:
         self._bench, self._file, self._rows = bench, file, 0
-        self._influences = build_structure(bench.site).seen_at().influences
+        self._readings = Readings(bench.site)
         file.write(",".join(["time", "utc", *self._columns(np.zeros(1))]) + "\n")
 
     def write_until(self, time: float) -> None:
@@ -145,10 +144,10 @@ class _TruthWriter:
         columns = {
             f"{letter}{dof}": column
             for letter, values in motion.items()
-            for dof, column in enumerate(values.T, 1)
+            for dof, column in enumerate(values.T[: self._bench.site.structure.dofs], 1)
         }
         columns |= truth.loads | truth.parameters | {"temperature": truth.temperature}
         if truth.straining is not None:  # the displacements then do not give the stress
-            stress = true_stress(self._bench.site, truth, self._influences)
+            stress = self._readings.stress(truth)
             columns |= {f"stress_{name}": series for name, series in stress.items()}
         return columns

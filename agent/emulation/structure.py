@@ -8,10 +8,12 @@ import numpy as np
 
 from agent.emulation.departures import StructureSettings
 from agent.emulation.forms import reshape
+from agent.emulation.geometry import true_beam, true_frame, true_tower
 from agent.errors import InputError
 from agent.site.damping import Damping
 from agent.site.finite_elements import MatrixStructure
-from agent.site.matrices import MAX_DOFS, Stored, as_array, check_length
+from agent.site.geometry import LineStructure
+from agent.site.matrices import MAX_DOFS, Stored, as_array, check_length, main_direction
 from agent.site.modal import ModalStructure
 from agent.site.schema import Site
 from agent.site.settings.section import SettingError, one_of
@@ -30,6 +32,15 @@ from emulator.physics.structure import (
 
 AnyStructure = TypeVar("AnyStructure", bound=LinearStructure)
 
+# The kinds of site that each key of a scenario's `structure` is for.
+_KINDS = {
+    "masses": ("shear", "bouc-wen", "torsional", "beam", "frame"),
+    **dict.fromkeys(("frame", "torsion"), ("shear",)),
+    **dict.fromkeys(("supports", "bearings", "haunch"), ("beam",)),
+    "footing": ("tower", "frame"),
+    "top_mass": ("tower",),
+}
+
 
 def build_structure(
     site: Site, actual: Mapping[str, float] | None = None, true: StructureSettings | None = None
@@ -44,11 +55,11 @@ def build_structure(
     except SettingError as error:
         error.key = ("structure", *error.key)
         raise
-    structure = _assemble(given)
+    structure = _assemble(site, given, true)
     if dashpots := given.damping.dashpots:
         members = chain_members("c", dashpots)
         structure = replace(structure, damping=chain(dashpots), dashpots=members)
-    names = ["stiffness", *structure.springs, *structure.dashpots]
+    names = ["stiffness", *structure.members, *structure.dashpots]
     for name in actual:
         if name not in names:
             raise SettingError(("actual", name), "an unknown parameter", one_of(name, names))
@@ -64,13 +75,12 @@ def build_structure(
 
 def _restated(given: Structure, true: StructureSettings) -> Structure:
     """Return the site's section with the true masses and damping."""
-    for key in ("frame", "torsion"):
-        if getattr(true, key) and given.kind != "shear":
-            raise SettingError((key,), f"it for a site of kind {given.kind}", "kind shear")
-    if true.masses is not None:
-        if not isinstance(given, ShearStructure | BoucWenStructure | TorsionalStructure):
-            expected = "kind shear, bouc-wen or torsional; `occupancy` adds mass to any"
-            raise SettingError(("masses",), f"them for a site of kind {given.kind}", expected)
+    for key, kinds in _KINDS.items():
+        if getattr(true, key) is not None and given.kind not in kinds:
+            hint = "; `occupancy` adds mass to any" * (key == "masses")
+            expected = f"kind {' or '.join(kinds)}{hint}"
+            raise SettingError((key,), f"it for a site of kind {given.kind}", expected)
+    if true.masses and isinstance(given, ShearStructure | BoucWenStructure | TorsionalStructure):
         check_length(("masses",), len(true.masses), len(given.masses), "mass of the site")
         given = given.model_copy(update={"masses": true.masses})
     if true.damping is not None:
@@ -78,12 +88,16 @@ def _restated(given: Structure, true: StructureSettings) -> Structure:
             found = f"them for a site of kind {given.kind}"
             raise SettingError(("damping", "dashpots"), found, "kind shear or bouc-wen")
         size = len(given.frequencies) if isinstance(given, ModalStructure) else given.dofs
-        true.damping.check_size(size)
+        if not isinstance(given, LineStructure):
+            true.damping.check_size(size)
+        elif true.damping.matrix is not None:
+            found = f"it for a site of kind {given.kind}"
+            raise SettingError(("damping", "matrix"), found, "ratio, ratios or rayleigh")
         given = given.model_copy(update={"damping": true.damping})
     return given
 
 
-def _assemble(given: Structure) -> LinearStructure:
+def _assemble(site: Site, given: Structure, true: StructureSettings) -> LinearStructure:
     match given.kind:
         case "shear":
             return _shear(given)
@@ -94,11 +108,16 @@ def _assemble(given: Structure) -> LinearStructure:
         case "torsional":
             return _torsional(given)
         case "modal":
-            return _modal(given)
+            tilts = {c.name: np.array(c.tilt) for c in site.channels if isinstance(c.tilt, list)}
+            return replace(_modal(given), tilts=tilts)
         case "matrices":
             return _matrices(given)
-        case _:
-            raise InputError(f"structure.kind: the emulator has no {given.kind} yet")
+        case "beam":
+            return true_beam(site, given, true)
+        case "tower":
+            return true_tower(site, given, true)
+        case "frame":
+            return true_frame(site, given, true)
 
 
 def _shear(given: ShearStructure | BoucWenStructure) -> LinearStructure:
@@ -117,7 +136,7 @@ def _torsional(given: TorsionalStructure) -> LinearStructure:
 
 
 def _influences(given: ModalStructure | MatrixStructure) -> dict[str, Floats]:
-    listed = given.influence or {"x": [1.0] * given.dofs}
+    listed = given.influence or {main_direction(given.directions): [1.0] * given.dofs}
     return {axis: np.array(motion) for axis, motion in listed.items()}
 
 

@@ -29,7 +29,7 @@ def check_loads(structure: Structure, loads: Sequence[Load]) -> None:
         if load.pattern is not None:
             check_length((*key, "pattern"), len(load.pattern), structure.dofs, "dof")
         if load.at is not None:
-            _check_at(key, structure, load.at)
+            check_at(key, structure, load.at)
         if load.moving and not isinstance(
             structure, BeamStructure | MatrixStructure | ModalStructure
         ):
@@ -50,7 +50,7 @@ def check_channel(key: Key, structure: Structure, channel: Channel) -> None:
     if channel.quantity == "strain":
         check_fibre(key, structure, channel.place)
     elif channel.at is not None and channel.quantity != "temperature":
-        _check_at(key, structure, channel.at)
+        check_at(key, structure, channel.at)
     if isinstance(channel.tilt, list) and isinstance(structure, ModalStructure):
         check_length((*key, "tilt"), len(channel.tilt), len(structure.frequencies), "frequency")
     elif isinstance(channel.tilt, list) or (
@@ -70,7 +70,8 @@ def check_fibre(key: Key, structure: Structure, place: Place) -> None:
         raise SettingError((*key, place.given[0]), found, expected)
 
 
-def _check_at(key: Key, structure: Structure, at: float) -> None:
+def check_at(key: Key, structure: Structure, at: float) -> None:
+    """Raise SettingError unless the structure moves at a place `at`."""
     if not isinstance(structure, LineStructure):
         found = f"it on a '{structure.kind}' structure"
         raise SettingError((*key, "at"), found, "'dof'; only 'beam' and 'tower' take 'at'")

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from emulator.arrays import Floats
 from emulator.chips.base import Chip
-from emulator.chips.sensing import GRAVITY, Flaws, Mount, Sensing, quantise, running_mean
+from emulator.chips.sensing import Flaws, Mount, Sensing, quantise, running_mean
+from emulator.world import GRAVITY
 
 _ENABLE = "buffer0/enable"
 

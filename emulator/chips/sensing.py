@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 
 from emulator.arrays import Floats
 from emulator.faults import Faults
+from emulator.world import GRAVITY
 
-GRAVITY = 9.80665  # m/s²
 # From ascending times in s to the acceleration along the chip's axes, (times, 3), in m/s².
 Motion = Callable[[Floats], Floats]
 
 _FINE_RATE = 1000.0  # Hz; the filter's input is at least this fast
 _LOOK_AHEAD = 0.1  # s of samples worked out at a time, so that most transfers take no time
 _BACKLOG = 5.0  # s; samples that nobody collected for longer are beyond any buffer
+# A part's bias is that at 20 °C. Each K moves it by about this share of what parts of its type
+# stray, which is of the order of the data sheets' figures: 0.1 mg for an ADXL355.
+_ROOM, _DRIFT_A_KELVIN = 20.0, 0.01
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Mount:
 
     motion: Motion
     random: np.random.Generator
-    temperature: Callable[[float], float] = lambda _: 20.0  # °C at a time in s
+    temperature: Callable[[float], float] = lambda _: _ROOM  # °C at a time in s
     faults: Faults = field(default_factory=Faults)
 
 
@@ -80,6 +83,7 @@ class Sensing:
         random = mount.random
         self.clock_error = random.uniform(-flaws.clock_error, flaws.clock_error)  # + is fast
         self.at_rest = random.normal(0, flaws.bias, len(gravity)) + gravity  # g
+        self.drift = random.spawn(1)[0].normal(0, _DRIFT_A_KELVIN * flaws.bias, len(gravity))  # g/K
         self.gain = np.ones(len(gravity))  # of each axis, over the nominal sensitivity
         self.noise_density = flaws.noise_density
         self.test_force: Sequence[float] | None = None  # g, while a self test runs
@@ -143,7 +147,9 @@ class Sensing:
         last = first + (count - 1) * self._substeps
         step = self._period / self._substeps
         steps = np.arange(window_start + len(self._input), last + 1)
-        sensed = self._mount.motion(self._start - self._dead_time + steps * step) / GRAVITY
+        times = self._start - self._dead_time + steps * step
+        warmer = self._mount.temperature(times[-1]) - _ROOM
+        sensed = self._mount.motion(times) / GRAVITY + warmer * self.drift
         noise = self._random.normal(0, self.noise_density / math.sqrt(2 * step), sensed.shape)
         signal = np.concatenate([self._input, self.gain * (sensed + self.at_rest) + noise])
         windows = sliding_window_view(signal, len(self._taps), axis=0)[:: self._substeps]

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.chips.base import SerialChip
-from emulator.chips.sensing import GRAVITY, Flaws, Mount, Sensing, running_mean
+from emulator.chips.sensing import Flaws, Mount, Sensing, running_mean
+from emulator.world import GRAVITY
 
 _CLOCK_ERROR = 0.005  # a ceramic resonator's
 _BOOT_TIME = 1.5  # s

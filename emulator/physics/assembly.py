@@ -46,7 +46,8 @@ def modal(frequencies: Floats, masses: Floats) -> LinearStructure:
 def with_base(structure: LinearStructure, influences: Mapping[str, Floats]) -> LinearStructure:
     """Return `structure` on a base that moves its dofs by `influences`, by direction."""
     across = dict(influences)
-    return replace(structure, influence=across.pop("x"), cross_influences=across)
+    along_x = across.pop("x", np.zeros(structure.dofs))
+    return replace(structure, influence=along_x, cross_influences=across)
 
 
 def with_some_mass(mass: Floats, stiffness: Floats) -> Floats:

@@ -4,14 +4,14 @@ Its dofs are the floors' sway along x, bottom first. With a plan, their sway alo
 then their rotation times the radius of gyration, so that all three have the floor's mass.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
 
 from emulator.arrays import Floats
-from emulator.physics.frame import storey_shears
+from emulator.physics.frame import MomentFrame, storey_shears
 from emulator.physics.structure import LinearStructure, Points, chain
 
 
@@ -81,7 +81,7 @@ class Building(LinearStructure):
     def scaled(self, factors: Mapping[str, float]) -> Self:
         total = {name: value * factors.get(name, 1.0) for name, value in self.factors.items()}
         stiffness = _blocks(self.coupling, self.bracing.condensed(total)[0])
-        return replace(self, stiffness=stiffness, factors=total)
+        return replace(super().scaled(factors), stiffness=stiffness, factors=total)
 
     def stiffened(self, factor: float) -> Self:
         factors = {name: value * factor for name, value in self.factors.items()}
@@ -105,6 +105,32 @@ class Building(LinearStructure):
         sway = displacement.reshape(len(displacement), len(self.coupling), -1)[:, :2]
         drifts: Floats = np.linalg.norm(np.diff(sway, prepend=0), axis=1)
         return drifts
+
+
+@dataclass(frozen=True, kw_only=True)
+class FramedBuilding(Building):
+    """A frame whose members are known, so that its `straining` is the strain at some fibres."""
+
+    bracing: MomentFrame
+    footing: float  # N m/rad
+    fibres: Sequence[tuple[int, int, float]]  # storey and column from 0, and m towards -x
+
+    def parameters(self) -> dict[str, float]:
+        values = self.factors | {"footing": self.factors["footing"] * self.footing}
+        return values | LinearStructure.parameters(self)
+
+    def straining(self) -> Floats:
+        curvatures = self.bracing.swaying(self.factors)[1]
+        strains = [fibre * curvatures[storey, column] for storey, column, fibre in self.fibres]
+        return np.reshape(strains, (-1, self.dofs))
+
+
+def framed_building(
+    masses: Floats, frame: MomentFrame, footing: float, fibres: Sequence[tuple[int, int, float]]
+) -> FramedBuilding:
+    """Return floors of `masses` in kg on `frame`, undamped."""
+    plane = plane_building(masses, frame, masses)
+    return FramedBuilding(**vars(plane), footing=footing, fibres=fibres)
 
 
 def plane_building(masses: Floats, bracing: Bracing, push: Floats) -> Building:

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from emulator.arrays import Floats
 
-FOOTINGS = "footings"
-
 _SIZING_ROUNDS = 40
 # In a slender frame the shortening below can tilt a storey by more than the drift it should have.
 # No column would then be stiff enough, so sizing stops at this factor from the median.
@@ -32,6 +30,18 @@ class Proportions:
 
 
 @dataclass(frozen=True)
+class Framing:
+    """The members of a frame."""
+
+    heights: Floats  # (storeys,), m
+    spans: Floats  # (bays,), m
+    columns: Floats  # (storeys, bays + 1), EI in N m²
+    axial: Floats  # (storeys, bays + 1), the columns' EA in N
+    beams: Floats  # (storeys, bays), EI in N m²
+    footing: float  # N m/rad
+
+
+@dataclass(frozen=True)
 class MomentFrame:
     """Its dofs are the floors' sway, then the joints' own, and last the ground, which is fixed."""
 
@@ -39,11 +49,16 @@ class MomentFrame:
     owners: NDArray[np.intp]  # (elements,), index into `members`
     ends: NDArray[np.intp]  # (elements, 4), dofs
     matrices: Floats  # (elements, 4, 4), SI
-    curvatures: Floats  # (storeys, dofs), 1/m at the foot of each storey's second column
+    curvatures: Floats  # (storeys, columns, dofs), 1/m at the foot
 
     def condensed(self, factors: Mapping[str, float]) -> tuple[Floats, Floats]:
-        """Return the floors' stiffness in N/m, and the columns' curvatures for their sway."""
-        storeys, dofs = self.curvatures.shape
+        """Return the floors' stiffness in N/m, and the curvatures of the second columns."""
+        stiffness, curvatures = self.swaying(factors)
+        return stiffness, curvatures[:, 1]
+
+    def swaying(self, factors: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """Return the floors' stiffness in N/m, and the curvatures (storeys, columns, floors)."""
+        storeys, _, dofs = self.curvatures.shape
         scales = np.array([factors.get(name, 1.0) for name in self.members])[self.owners]
         cells = self.ends[:, :, None] * dofs + self.ends[:, None, :]
         values = scales[:, None, None] * self.matrices
@@ -51,12 +66,21 @@ class MomentFrame:
         joints = -np.linalg.solve(whole[storeys:, storeys:], whole[storeys:, :storeys])
         follows = np.vstack([np.eye(storeys), joints])
         stiffness = whole[:storeys] @ follows
-        return (stiffness + stiffness.T) / 2, self.curvatures[:, :-1] @ follows
+        return (stiffness + stiffness.T) / 2, self.curvatures[:, :, :-1] @ follows
 
 
 def moment_frame(rigidities: Floats, shape: Proportions) -> MomentFrame:
     """Return the frame in which each column of a storey has its `rigidities`, EI in N m²."""
-    storeys, lines = len(rigidities), shape.bays + 1
+    per_height, spans = rigidities / shape.heights, np.full(shape.bays, shape.span)
+    beams, footing = shape.beams * np.outer(per_height, spans), shape.footings * per_height[0]
+    columns = np.outer(rigidities, np.ones(shape.bays + 1))
+    axial = columns / shape.gyration**2
+    return assemble_frame(Framing(shape.heights, spans, columns, axial, beams, footing))
+
+
+def assemble_frame(framing: Framing, footings: str = "footings") -> MomentFrame:
+    """`footings` is their name as a member."""
+    storeys, lines = len(framing.heights), len(framing.spans) + 1
     # By level, with the base as level 0. Joints lift upwards, and turn anticlockwise.
     turn = storeys + np.arange((storeys + 1) * lines).reshape(-1, lines)
     lift = turn.max() + 1 + np.arange(-lines, storeys * lines).reshape(-1, lines)
@@ -64,27 +88,25 @@ def moment_frame(rigidities: Floats, shape: Proportions) -> MomentFrame:
     sway = [ground, *range(storeys)]
 
     elements: list[tuple[str, list[int], Floats]] = []
-    curvatures = np.zeros((storeys, ground + 1))
+    curvatures = np.zeros((storeys, lines, ground + 1))
     spring = np.pad([[1.0, -1], [-1, 1]], (0, 2))
-    for foot, (rigidity, height) in enumerate(zip(rigidities, shape.heights, strict=True)):
+    for foot, height in enumerate(framing.heights):
         head = foot + 1
         # A column that leans towards +x has turned clockwise.
-        column = _bending(rigidity, height) * np.outer([-1, 1, -1, 1], [-1, 1, -1, 1])
-        axial = rigidity / shape.gyration**2 / height * spring
+        column = _bending(1.0, height) * np.outer([-1, 1, -1, 1], [-1, 1, -1, 1])
         for line in range(lines):
+            axial = framing.axial[foot, line] / height * spring
             ends = [sway[foot], turn[foot, line], sway[head], turn[head, line]]
-            elements.append((f"k{head}", ends, column))
+            elements.append((f"k{head}", ends, framing.columns[foot, line] * column))
             elements.append((f"k{head}", [*lift[foot : head + 1, line], ground, ground], axial))
-            if line == 1:
-                curvatures[foot, ends] = column[1] / rigidity
-        beam = _bending(shape.beams * rigidity / height * shape.span, shape.span)
-        for bay in range(shape.bays):
+            curvatures[foot, line, ends] = column[1]
+        for bay, span in enumerate(framing.spans):
             ends = [lift[head, bay], turn[head, bay], lift[head, bay + 1], turn[head, bay + 1]]
-            elements.append((f"b{head}", ends, beam))
-    footing = shape.footings * rigidities[0] / shape.heights[0] * spring
-    elements += [(FOOTINGS, [dof, ground, ground, ground], footing) for dof in turn[0]]
+            elements.append((f"b{head}", ends, _bending(framing.beams[foot, bay], span)))
+    footing = framing.footing * spring
+    elements += [(footings, [dof, ground, ground, ground], footing) for dof in turn[0]]
 
-    members = (*(f"{letter}{n}" for letter in "kb" for n in range(1, storeys + 1)), FOOTINGS)
+    members = (*(f"{letter}{n}" for letter in "kb" for n in range(1, storeys + 1)), footings)
     names, dofs, matrices = zip(*elements, strict=True)
     owners = np.array([members.index(name) for name in names])
     return MomentFrame(members, owners, np.array(dofs), np.array(matrices), curvatures)

@@ -47,6 +47,7 @@ class LinearStructure:
     cross_influences: dict[str, Floats] = field(default_factory=dict)  # as `influence`, for y and z
     points: Points | None = None  # by default the dofs themselves
     yielding: Yielding | None = None  # `stiffness` then holds for small motion only
+    tilts: dict[str, Floats] = field(default_factory=dict)  # (dofs,), rad: rotations, by name
 
     @property
     def dofs(self) -> int:

@@ -183,18 +183,20 @@ scenario file:
   file: loads* actual damage temperature faults
   file.loads(ambient): level rms response corner
   file.loads(ambient).level: times* repeat factors*
-  file.loads(wind): level rms response load dof direction time_scale mean
+  file.loads(wind): level rms response load dof at direction time_scale mean
   file.loads(wind).level: times* repeat factors*
   file.loads(wind).direction: x y z
-  file.loads(white): level load dof direction rms*
+  file.loads(white): level load dof at direction rms*
   file.loads(white).level: times* repeat factors*
   file.loads(white).direction: x y z
   file.loads(earthquake): level direction peak* start duration frequency every
   file.loads(earthquake).level: times* repeat factors*
   file.loads(earthquake).direction: x y z
-  file.loads(record): level load dof direction file* column rate unit scale start
+  file.loads(record): level load dof at direction file* column rate unit scale start
   file.loads(record).level: times* repeat factors*
   file.loads(record).direction: x y z
+  file.loads(crossing): level dofs length positions force* speed* every* spread pace axles bounce
+  file.structure: masses damping frame torsion supports bearings haunch footing top_mass
   file.damage: parameter* loss* start* duration
   file.temperature: times* repeat values* coefficient
   file.faults: kind* start* sensor duration step

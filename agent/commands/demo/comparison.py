@@ -4,8 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from agent.emulation.sampling import true_stress
-from agent.emulation.structure import build_structure
+from agent.emulation.readings import Readings
 from agent.pipeline.results import Results, Summary
 from agent.report.web.view import Chart, Figure, Series, Trace
 from agent.site.schema import Site
@@ -24,7 +23,7 @@ class Comparison:
         self._site = site
         self._outputs = outputs
         self._world = world
-        self._influences = build_structure(site).seen_at().influences
+        self._readings = Readings(site)
         self._counters = {spot.name: FatigueCounter(spot.curve.build()) for spot in site.hotspots}
         self._error_squares = np.zeros(len(outputs.names))
         self._truth_squares = np.zeros(len(outputs.names))
@@ -37,7 +36,7 @@ class Comparison:
         """
         times = (results.start + np.arange(len(results))) / self._site.sample_rate
         state = self._world.truth(origin + times)
-        stress = np.column_stack([*true_stress(self._site, state, self._influences).values()])
+        stress = np.column_stack([*self._readings.stress(state).values()])
         loads = [state.loads[name] for name in self._outputs.loads]
         tracked = [state.parameters[name] for name in self._outputs.parameters]
         truth = np.column_stack([state.displacement, state.velocity, *loads, stress, *tracked])

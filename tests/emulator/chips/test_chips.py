@@ -95,3 +95,14 @@ def test_witmotion_obeys_only_when_unlocked():
     chip.receive(1.09, bytes.fromhex("FFAA6988B5") + commands)
     assert chip.transmit(2.105)[1::11] == b"\x51" * 50
     assert len(chip.transmit(2.116)) == 5  # a byte takes 1.04 ms
+
+
+def test_an_offset_drifts_with_the_chips_thermometer():
+    still = Mount(mount().motion, np.random.default_rng(0), temperature=lambda time: 20 + time)
+    sensing = configured(ideal(Adxl355Chip(still)), [(0x2D, 0)]).sensing
+    sensing.take(29.9)
+    offset = sensing.take(30)[1][-1] - [0, 0, 1]
+    np.testing.assert_allclose(
+        offset, (sensing.read_thermometer(30) - 20) * sensing.drift, rtol=0.02
+    )
+    assert 1e-5 < np.abs(sensing.drift).max() < 4e-4
