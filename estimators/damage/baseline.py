@@ -8,14 +8,22 @@ from typing import Self
 import numpy as np
 
 from estimators.damage import thresholds
-from estimators.damage.conditions import AMPLITUDE, FROST, RECOVERY, TEMPERATURE
+from estimators.damage.conditions import (
+    AMPLITUDE,
+    FROST,
+    RECOVERY,
+    SEASON,
+    TEMPERATURE,
+    with_season,
+)
 from estimators.modes.following import Reading
 from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State
 
 _MOST_RECENT, _MOST_ARCHIVED = 40, 40
 _RECENT_TIME = 3 * thresholds.BENIGN_TIME
-_CELL = np.array([3.0, 1.0, 1.0])  # of temperature, frost and amplitude: what counts as alike
+_SORTED_BY = [TEMPERATURE, FROST, AMPLITUDE, SEASON]
+_CELL = np.array([3.0, 1.0, 1.0, 3 * thresholds.PER_KELVIN])  # of those: what counts as alike
 _FULL_CELL = thresholds.DAY  # an archived state is then left alone, so that creep cannot move it
 # Scatter starts at twice a perfect fit's standard deviation, with the weight of a few frames.
 _FIRST_SCATTER, _FIRST_WEIGHT, _SCATTER_MEMORY = 4.0, 3.0, 1000.0
@@ -70,7 +78,7 @@ class Stretch:
 
     @property
     def cell(self) -> tuple[float, ...]:
-        cell = self.conditions[[TEMPERATURE, FROST, AMPLITUDE]] // _CELL
+        cell = self.conditions[_SORTED_BY] // _CELL
         return (self.epoch, bool(self.conditions[RECOVERY].max() > 0.1), *cell.tolist())
 
 
@@ -209,7 +217,7 @@ class Baseline:
         """Join the neighbours that are shortest for their age, and most alike in conditions."""
         now, costs = self.recent[-1].stop, []
         for first, second in pairwise(self.recent):
-            apart = (first.conditions - second.conditions)[[TEMPERATURE, FROST, AMPLITUDE]] / _CELL
+            apart = (first.conditions - second.conditions)[_SORTED_BY] / _CELL
             unlike = apart @ apart + np.abs(first.conditions - second.conditions)[RECOVERY].max()
             cost = (second.stop - first.start) / (now - first.start) * (1 + unlike)
             costs.append(cost + 1e6 * (first.epoch != second.epoch) + 1e3 * (second.start == keep))
@@ -228,7 +236,13 @@ class Baseline:
                 return
         self.archive.append(stretch)
         if len(self.archive) > _MOST_ARCHIVED:
-            ranks = [(kept.epoch, kept.frames) for kept in self.archive]
+            # The least missed is the smaller of the two most alike, or new seasons found no room.
+            places = np.array([kept.conditions[_SORTED_BY] / _CELL for kept in self.archive])
+            apart = np.square(np.delete(places[:, None] - places, FROST, axis=2)).sum(axis=2)
+            nearest = np.sort(apart, axis=1)[:, 1].tolist()
+            ranks = [
+                (s.epoch, near, s.frames) for s, near in zip(self.archive, nearest, strict=True)
+            ]
             del self.archive[ranks.index(min(ranks))]
 
     def save(self) -> State:
@@ -249,6 +263,7 @@ class Baseline:
         columns = [state[field.name] for field in fields(Stretch)]
         rows = zip(*(c.tolist() if c.ndim == 1 else c for c in columns), strict=True)
         stretches = [Stretch(*row) for row in rows]
+        stretches = [replace(s, conditions=with_season(s.conditions)) for s in stretches]
         archived, baseline.epoch, baseline.frames = state["totals"].tolist()
         baseline.archive, baseline.recent = stretches[:archived], stretches[archived:]
         baseline.frequency_scatter = state["frequency_scatter"].copy()

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from estimators.damage import thresholds
 from estimators.damage.baseline import Baseline, Stretch
@@ -22,6 +23,9 @@ from estimators.numerics.arrays import Floats
 
 _LEVEL, _UNSEEN = 1.0, 1e3  # variances that stand for not knowing
 _PER_STIFFNESS = 2.0  # a stiffness changes twice as much as its frequency
+_LEAVES_ROOM = 2.0  # log-likelihood below the best: a 95 % bound
+
+_Term = tuple[Floats, Floats]  # covariances between stretches, and between features
 
 
 class Contrast(NamedTuple):
@@ -54,19 +58,24 @@ class Contrasts:
         epochs = np.array([s.epoch - (s.epoch == without_epoch) for s in stretches])
         self._levels = _LEVEL * (epochs[:, None] == epochs)
 
-        moves = covariances(self.times, np.array([stretch.conditions for stretch in stretches]))
+        frame = (stretches[-1].stop - stretches[-1].start) / stretches[-1].frames
+        lengths = np.array([min(s.frames * frame, s.stop - s.start) for s in stretches])
+        moves = covariances(
+            self.times, lengths, np.array([stretch.conditions for stretch in stretches])
+        )
         mild = moves.mild + moves.recovery * recovering
         members = _PER_STIFFNESS**2 * sensitivities.T @ sensitivities
         common, free = np.outer(features.common, features.common), np.diag(features.scales**2)
+        usually = thresholds.OWN_MEMBER**2 * members + thresholds.OWN_MODE**2 * free
+        in_frost = thresholds.OWN_MEMBER_IN_FROST**2 * members
+        in_frost += thresholds.OWN_MODE_IN_FROST**2 * free
+        self._describe_noise(baseline, stretches)
+        usually *= self._evenness(len(baseline.archive), (mild, usually), (moves.frost, in_frost))
         self._terms = [
-            (kernel, common + member**2 * members + mode**2 * free)
-            for kernel, member, mode in (
-                (mild, thresholds.OWN_MEMBER, thresholds.OWN_MODE),
-                (moves.frost, thresholds.OWN_MEMBER_IN_FROST, thresholds.OWN_MODE_IN_FROST),
-            )
+            (kernel, common + own)
+            for kernel, own in ((mild, usually), (moves.frost, in_frost))
             if kernel.any()
         ]
-        self._describe_noise(baseline, stretches)
         # What all modes share is one number among many, so the weights need mind it little.
         own = [b.diagonal() - features.common * (1 - features.modes**-2.0) for _, b in self._terms]
         kernels = self._noise * features.mean_by_group(self._scatter.diagonal())[:, None, None]
@@ -101,6 +110,30 @@ class Contrasts:
     def step(self, first: int) -> Floats:
         """Return the profile of a change that is there from the stretch `first` on."""
         return (np.arange(len(self.times)) >= first).astype(np.float64)
+
+    def _evenness(self, archived: int, mild: _Term, frost: _Term) -> float:
+        """Return the factor on the modes' own `mild` variances: the nearest to 1 that the archived
+        states leave room for."""
+        modes = self.features.modes
+        noise = self._noise[:modes] * self._scatter.diagonal()[:modes, None, None]
+        noise = (noise + self._drift[:modes] + self._levels)[:, :archived, :archived]
+        whole = np.flatnonzero(noise.diagonal(axis1=1, axis2=2).max(axis=0, initial=0) < _UNSEEN)
+        if modes < 2 or len(whole) < 2:
+            return 1.0
+        # Differences between the modes, nearly independent, hold nothing of what they all share.
+        across, pairs = scipy.linalg.helmert(modes), np.ix_(whole, whole)
+        values = across @ self.values[0, whole, :modes].T
+        scaled, fixed = (
+            (across @ own[:modes, :modes] @ across.T).diagonal()[:, None, None] * kernel[pairs]
+            for kernel, own in (mild, frost)
+        )
+        fixed += np.tensordot(across**2, noise[:, *pairs], 1)
+        factors = np.geomspace(*thresholds.OWN_FACTORS, 17) ** 2
+        tried = factors[:, None, None, None] * scaled + fixed
+        squares = values * np.linalg.solve(tried, values[..., None])[..., 0]
+        costs = (squares.sum(axis=(1, 2)) + np.linalg.slogdet(tried)[1].sum(axis=1)) / 2
+        likely = factors[costs <= costs.min() + _LEAVES_ROOM]
+        return float(np.clip(1.0, likely[0], likely[-1])) if len(likely) else 1.0
 
     def _describe_noise(self, baseline: Baseline, stretches: Sequence[Stretch]) -> None:
         features = self.features

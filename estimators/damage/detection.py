@@ -11,6 +11,7 @@ import numpy as np
 
 from estimators.damage import thresholds
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
+from estimators.damage.conditions import SEASON
 from estimators.damage.contrast import Contrast, Contrasts
 from estimators.damage.disturbance import disturbance_between, undisturbed
 from estimators.damage.patterns import Patterns
@@ -20,6 +21,7 @@ _RAMPS = 12 * 2 ** np.arange(14)  # frames over which a gradual change may come 
 _COINCIDING = math.log(0.01)  # the chance that another benign change comes with a machine's
 _MOST_RIVALS = 4  # profiles of one kind that are weighed in full
 _STATE_FRAMES = 16  # that make a state worth returning to
+_LIKE_SEASON = 0.01  # of the frequencies: a state at another level is not the one seen now
 _TRIED = np.geomspace(0.03, 2.4, 20)  # drops
 # A loss this much over the one that is confirmed on average is confirmed nine times in ten.
 _MARGIN = 1.5
@@ -73,7 +75,7 @@ class Detector:
         stretches = self._contrasts.stretches
         earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
         self._disturbance = disturbance_between(earlier or stretches[:onset], stretches[onset:])
-        contrast = self._contrasts.of(self._contrasts.step(onset))
+        contrast = self.contrast_at(onset)
         causes = self._causes(contrast)
         damage, withdrawing, holding = self._weigh(onset, causes)
         rivals = withdrawing | holding
@@ -95,6 +97,21 @@ class Detector:
             shift,
             location,
         )
+
+    def contrast_at(self, onset: int) -> Contrast:
+        """Return the step at `onset`; or once it has lasted a day, a ramp that fits clearly better.
+
+        A step sees only the part of a gradual change that came at once.
+        """
+        contrasts = self._contrasts
+        step = contrasts.of(contrasts.step(onset))
+        if self._ages[onset] * self._frame <= thresholds.BENIGN_TIME:
+            return step
+        ramps = self._ramps(onset)
+        others = [contrasts.take(weights) for weights in contrasts.weights(ramps / ramps[:, -1:])]
+        squares = np.array([_square(each.values[0], each.covariance) for each in (step, *others)])
+        squares[1:] -= 2 * math.log(len(ramps))
+        return (step, *others)[int(squares.argmax())]
 
     def _without_worst(self, onset: int, contrast: Contrast) -> float:
         """Return the odds from the modes that differ least, if a machine explains the rest."""
@@ -150,6 +167,9 @@ class Detector:
             "seen": _mean(self._returns(onset, step), step) + math.log(thresholds.PASSING_RATE),
         }
         if self._ages[onset] * self._frame > thresholds.BENIGN_TIME:
+            # Over days a change may come in stages, so it has not passed while any is left.
+            at_most = step.damage - self._left(onset) + math.log(2 * thresholds.PASSING_RATE)
+            withdrawing["passed"] = np.minimum(withdrawing["passed"], at_most)
             return step.damage, withdrawing, {}
         ramps = self._likeliest(self._ramps(onset))
         damage = np.logaddexp(step.damage, _mean([ramp.grave for ramp in ramps], step))
@@ -172,6 +192,18 @@ class Detector:
         gone = np.arange(len(self._ages)) >= ends[:, None]
         return np.asarray(self._contrasts.step(onset) - gone)
 
+    def _left(self, onset: int) -> Floats:
+        """Return the likelihood ratio of damage in the last third of a change, whatever its
+        earlier part was."""
+        end = int(np.flatnonzero(3 * self._ages >= self._ages[onset])[-1])
+        if end == onset:
+            return np.full(len(self._contrasts.values), -np.inf)
+        late = self._contrasts.step(end)
+        early = self._contrasts.step(onset) - late
+        weights, of_early = self._contrasts.weights(np.array([late, early]))
+        weights = weights - (weights @ early)[:, None] * of_early
+        return self._causes(self._contrasts.take(weights / (weights @ late)[:, None])).damage
+
     def _ramps(self, onset: int) -> Floats:
         """Return the profiles of gradual changes that were under way at the `onset`."""
         times, at = self._contrasts.times, self._contrasts.stretches[onset].start
@@ -189,6 +221,7 @@ class Detector:
             index
             for index, stretch in enumerate(stretches[:onset])
             if stretch.frames >= _STATE_FRAMES and stretch.epoch == stretches[onset].epoch
+            if abs((stretch.conditions - stretches[-1].conditions)[SEASON]) < _LIKE_SEASON
         ]
         modes = contrasts.features.modes
         now = (after[:modes].T * contrasts.values[0, :, :modes]).sum(axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from estimators.damage.conditions import RECOVERY
 from estimators.damage.contrast import Contrasts
 from estimators.damage.detection import Detector, Weighed
 from estimators.damage.disturbance import disturbance_between
+from estimators.damage.features import Features
 from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
-from estimators.damage.interpretation import Interpretation
 from estimators.damage.observer import Observer
+from estimators.damage.patterns import Patterns
 from estimators.numerics.arrays import Floats
 
 _LIKELY = 0.5  # the chance from which a member is mentioned with a suspicion
@@ -23,11 +25,23 @@ _LOOSE_SIZE = 0.25  # the error of a size where the structure is not of the mode
 _SIGNIFICANT_SIZE = 3.0  # standard deviations
 
 
+class Model(Protocol):
+    """What the judge asks of an `Interpretation`. A table's has no members."""
+
+    epoch: int
+    features: Features
+
+    @property
+    def is_loose(self) -> bool: ...
+
+    def patterns(self, drops: Floats) -> Patterns: ...
+
+
 class Judge:
     """Weighs the baseline as it is after one frame."""
 
     def __init__(
-        self, findings: Findings, observer: Observer, model: Interpretation, names: Sequence[str]
+        self, findings: Findings, observer: Observer, model: Model, names: Sequence[str]
     ) -> None:
         """`names` are the members'."""
         self._findings, self._observer, self._model, self._names = findings, observer, model, names
@@ -131,8 +145,9 @@ class Judge:
     def _relocate(self, epoch: int) -> tuple[Location, float]:
         features, patterns = self._model.features, self._model.patterns(self.drops(epoch))
         contrasts = Contrasts(self._baseline, features, patterns.sensitivities, True, epoch)
-        after = 1.0 * np.array([stretch.epoch >= epoch for stretch in contrasts.stretches])
-        contrast = contrasts.of(after)
+        onset = sum(stretch.epoch < epoch for stretch in contrasts.stretches)
+        detector = Detector(contrasts, patterns, self._observer.follower.seconds, onset)
+        contrast = detector.contrast_at(onset)
         sides = ([s for s in contrasts.stretches if s.epoch == e] for e in (epoch - 1, epoch))
         earlier, later = sides
         if earlier and later:

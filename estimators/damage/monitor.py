@@ -219,7 +219,10 @@ class Monitor:
             elif observer.searches != self._modelled[0]:
                 self._measure_present(self._fit_model())
             return
-        model = self._fit_model()
+        self._weigh_baseline()
+
+    def _weigh_baseline(self) -> None:
+        findings, model = self.findings, self._fit_model()
         # Innovations can be white under a wrong model too, if its misfit has passed for noise.
         if self._witness and model.is_loose and model.frames >= thresholds.LASTING_FRAMES:
             self._dismiss_witness()

@@ -83,6 +83,8 @@ class Observer:
     ) -> None:
         """Add the modes of a frame that began at `start`."""
         seconds = self.follower.seconds
+        pause = start - self.baseline.recent[-1].stop if self.baseline.recent else 0.0
+        self._conditions.follow_season(seconds + pause, temperature, reading.log_frequencies)
         conditions = self._conditions.update(seconds, temperature, reading.energy)
         self.baseline.add(reading, start, start + seconds, conditions, suspected)
         self.blind_frames = 0 if np.isfinite(reading.energy) else self.blind_frames + 1

@@ -32,7 +32,9 @@ WARMTH, WARMTH_RANGE = (
     0.025,
     40.0,
 )  # over so many kelvin: concrete loses 0.3 % of stiffness for each
+PER_KELVIN = 0.0015  # the same, by which the frequencies stand in for a missing thermometer
 FROST, FROST_RANGE = 0.06, 5.0  # over so many kelvin: the Z24 bridge rose by 12 %
+FROST_TIME = 3 * DAY  # over which half of that variance comes and goes, as frost enters the ground
 FROST_BEGINS, FROST_ENDS = 1.0, -8.0  # °C
 AMPLITUDE, AMPLITUDE_RANGE = 0.025, 3.0  # over so many factors of e: a hotel fell by 7 %
 # After shaking, stiffness comes back in log time: a share as large for each of these times in s.
@@ -40,6 +42,7 @@ RECOVERY, RECOVERY_TIMES = 0.016, (30.0, 120.0, 480.0, 1920.0, 7680.0, 30_720.0)
 SHAKING = (4.0, 16.0)  # times the usual amplitude: where softening begins, and where it is full
 # Each member's own part of those, and each mode's own, for what the model does not know.
 OWN_MEMBER, OWN_MODE = 0.25, 0.15
+OWN_FACTORS = (0.25, 4.0)  # on both: as far as the states of earlier days may show them to differ
 OWN_MEMBER_IN_FROST, OWN_MODE_IN_FROST = 1.0, 0.3  # frozen ground stiffens one storey alone
 # The share of one frame's scatter that does not average out, since a load keeps its character for
 # so many frames. The structure's own scatter between longer stretches counts if it is larger.
