@@ -7,6 +7,7 @@ import numpy as np
 from agent.site.units import STANDARD_GRAVITY
 from estimators.numerics.arrays import Floats
 from estimators.screening.faults import Fault
+from estimators.screening.misfit import UNIT_FACTOR
 
 CAUSES = {
     Fault.MISSING: "missing or not a number",
@@ -42,7 +43,6 @@ _GRAVITIES = {
 }
 _GRAVITY_TOLERANCE = 0.05
 _UNIT_FACTORS = {STANDARD_GRAVITY: "g and m/s²", 100.0: "cm and m", 1000.0: "mm and m"}
-_LEAST_FACTOR = 5.0  # a model's mode shape is not off by that much
 
 
 def diagnose(name: str, fault: Fault, rival: str | None = None) -> str:
@@ -57,6 +57,37 @@ def diagnose(name: str, fault: Fault, rival: str | None = None) -> str:
     return f"Channel '{name}' {_DIAGNOSES.get(fault, otherwise)}"
 
 
+def diagnose_base(name: str, rival: str | None) -> str:
+    """`rival` is the one channel that a reversed base was held against, if there was no other."""
+    who, whom, which = f"'{name}'", "the structure's channels", "the channel"
+    if rival is not None:
+        who, whom, which = f"'{name}' or '{rival}'", f"'{rival}'", "the wrong one"
+    return (
+        f"Channel {who} is reversed: the base moves against {whom} well below the first mode, "
+        f"where a structure rides on the ground. '{name}' {_LEFT_OUT}, and the ground's motion is "
+        f"estimated instead, which is less accurate. Give {which} {_TURN}."
+    )
+
+
+def describe_misfit(name: str, partner: str, measured: float, modelled: float) -> str:
+    """Take what the channel moves for one of its `partner` in their lowest mode."""
+    return (
+        f"The model cannot follow channel '{name}': in the lowest mode it moves {measured:.2g} "
+        f"times as much as '{partner}', and in the model {modelled:.2g} times. Wrong stiffnesses "
+        f"do not explain that, and the sensor seems sound. The estimates leave '{name}' out, so at "
+        "its place they are the model's and not what it measures. Check the place, direction and "
+        "`scale` of both, and whether the structure twists or has another form than its model."
+    )
+
+
+def doubt_estimates(name: str, since: float, until: float) -> str:
+    """Warn of the time in s for which a channel misled the estimator before that was known."""
+    return (
+        f"The estimates from {since:.0f} to {until:.0f} s, and the fatigue counted from them, drew "
+        f"on channel '{name}' before it was left out. They may be far off."
+    )
+
+
 def doubt_gravity(name: str, mean: float) -> list[str]:
     """Warn of an acceleration whose mean, in m/s², is gravity in another unit."""
     return [
@@ -69,7 +100,7 @@ def doubt_gravity(name: str, mean: float) -> list[str]:
 
 def doubt_scale(name: str, partners: Sequence[str], errors: Floats) -> list[str]:
     """Warn of a channel that all `partners` find far off. `errors` is each one's factor."""
-    if not (len(errors) and (errors.min() > _LEAST_FACTOR or errors.max() < 1 / _LEAST_FACTOR)):
+    if not (len(errors) and (errors.min() > UNIT_FACTOR or errors.max() < 1 / UNIT_FACTOR)):
         return []
     error = float(np.median(errors))
     factor = max(error, 1 / error)

@@ -11,17 +11,20 @@ from pydantic import TypeAdapter
 
 from agent.pipeline.results import Alarm, Event, Excerpt, Parameter, Results
 from agent.site.schema import Site
+from agent.site.units import STANDARD_GRAVITY
 from estimators.methods.interface import Outputs
 from estimators.numerics.arrays import Floats
-from estimators.numerics.state import State, text_array
+from estimators.numerics.state import State, nest, part, text_array
 from estimators.screening.strong_motion import Trigger
+from estimators.screening.traffic import Traffic
 
 _FRAME_SECONDS, _FRAME_SAMPLES = 1.0, 16  # at least; and one period of the first mode
 _FRAMES_BEFORE, _LONGEST_FRAMES = 15, 300
 _MOST_VALUES = 2_000_000  # in a record, and in the memory before it
 _FLOOR = 0.05  # m/s², about what people begin to feel
 _MOST_EVENTS = 100
-_CHAINS = ("shear", "bouc-wen")  # whose neighbouring dofs are floors
+_CHAINS = ("shear", "bouc-wen", "frame")  # whose neighbouring dofs are floors
+_UPRIGHT = 0.1  # of gravity; an accelerometer that rests this near it points up or down
 _LIST = TypeAdapter(list[Event])
 
 
@@ -43,6 +46,13 @@ class EventWatch:
         longest = min(_LONGEST_FRAMES, _MOST_VALUES // len(quantities) // self._frame)
         floor = _FLOOR if self._accelerometers else 0.0
         self._trigger = Trigger(len(self._watched), longest, floor, site.events.threshold)
+        # Only these two kinds may be a deck without saying so. Their sensors' gravity then tells.
+        self._is_deck = site.is_vertical or any(load.moving for load in site.loads)
+        self._may_be_deck = site.structure.kind in ("matrices", "modal")
+        self._traffic = Traffic()
+        self._on_base = np.array([site.channels[i].load is not None for i in self._watched], bool)
+        # Traffic hardly moves the ground, so an earthquake shows there however weak it is.
+        self._base_trigger = Trigger(int(self._on_base.sum()), longest, floor, None)
         self._partial: list[Results] = []  # less than a frame
         self._rest = np.full(len(self._watched), np.nan)  # each reading's gravity and bias
         self._utc: float | None = None
@@ -75,17 +85,22 @@ class EventWatch:
         return excerpts, alarms
 
     def save(self) -> State:
-        return {"list": self._saved}
+        return {"list": self._saved} | nest("traffic", self._traffic.save())
 
     def restore(self, state: State) -> None:
         self._saved = state.get("list", self._saved)
         self.events += _LIST.validate_json(self._saved.tobytes())
+        self._traffic.restore(part("traffic", state))
+
+    @property
+    def passages(self) -> int | None:
+        """How many were counted, in earlier runs too; None unless the structure is a deck."""
+        return self._traffic.passages if self._is_deck and self._accelerometers else None
 
     def _take(self, frame: Results, excerpts: list[Excerpt], alarms: list[Alarm]) -> None:
         values = frame.measured[:, self._watched]
         mean, variance = _moments(values)
-        peak = np.fmax.reduce(np.abs(values - mean), axis=None, initial=0)
-        active = self._trigger.update(variance, peak)
+        active = self._triggers(mean, variance, np.fmax.reduce(np.abs(values - mean), initial=0))
         if self._open is None:
             if not active:
                 self._before.append(_compact(frame))
@@ -99,6 +114,22 @@ class EventWatch:
         excerpts.append(
             Excerpt(self._open.file, frame) if active else self._close(self._open, frame)
         )
+
+    def _triggers(self, mean: Floats, variance: Floats, peaks: Floats) -> bool:
+        """Take each watched channel's figures for a frame. Return whether it is in an event."""
+        base, deck = self._on_base, ~self._on_base & np.isfinite(variance)
+        if self._may_be_deck and not self._is_deck and self._accelerometers:
+            upright = np.abs(np.abs(mean[deck]) / STANDARD_GRAVITY - 1) < _UPRIGHT
+            self._is_deck = bool(2 * upright.sum() > len(upright))
+        if self.passages is None:
+            return self._trigger.update(variance, peaks.max(initial=0))
+        self._trigger.floor = max(self._traffic.limit, _FLOOR)
+        if deck.any():
+            energy, peak = float(variance[deck].mean()), float(peaks[deck].max())
+            self._traffic.update(energy, peak, in_event=self._open is not None)
+        shaken = self._base_trigger.update(variance[base], peaks[base].max(initial=0))
+        strong = self._trigger.update(variance, peaks.max(initial=0))
+        return strong or (shaken and not self._site.events.threshold)
 
     def _start(self, frame: Results, alarms: list[Alarm]) -> Event:
         self._count += 1

@@ -56,7 +56,7 @@ class Pipeline:
         self.damage = DamageWatch(site, self._plant, options, monitor)
         self.outputs = self._estimator.outputs
         self._used = np.flatnonzero([sees_structure(channel) for channel in site.channels])
-        self._quality = ChannelQuality(site, self._plant)
+        self.quality = ChannelQuality(site, self._plant)
         self._hotspots = [HotspotFatigue(hotspot, site, self._noise) for hotspot in site.hotspots]
         self._band = StressBand(self._plant, self.outputs, self._used.tolist())
         self._events = EventWatch(site, self.outputs, self._plant.structure.frequencies[0])
@@ -125,9 +125,10 @@ class Pipeline:
             alarms=list(self._alarms),
             fatigue={spot.name: spot.total(self._band.lowest()) for spot in self._hotspots},
             modes=self.modes.modes,
-            masked=self._quality.masked(),
+            masked=self.quality.masked(),
             warnings=self._warnings(),
             events=list(self._events.events),
+            passages=self._events.passages,
             harmonics=[f for f in self.modes.harmonics if not self.damage.is_a_mode(f)],
             design={p.name: p.value for p in self._plant.parameters if p.is_member},
         )
@@ -139,7 +140,7 @@ class Pipeline:
         state |= nest("events", self._events.save()) | nest("modes", self.modes.save())
         for hotspot in self._hotspots:
             state |= nest(f"fatigue/{hotspot.name}", hotspot.save())
-        state |= nest("sensors", self._quality.save()) | self.damage.save()
+        state |= nest("sensors", self.quality.save()) | self.damage.save()
         return state | nest("estimator", self._estimator.save_learnt())
 
     def restore(self, state: State) -> list[str]:
@@ -151,7 +152,7 @@ class Pipeline:
         self._notes += self.damage.restore(state, same_model)
         if same_model:
             self._estimator.restore(part("estimator", state))
-            self._quality.restore(part("sensors", state))
+            self.quality.restore(part("sensors", state))
             self.modes.restore(part("modes", state))
         elif state["model"].size:  # the service blanks it in a state that it has salvaged
             self._notes.append(
@@ -176,10 +177,10 @@ class Pipeline:
         self._alarm_count += len(alarms)
 
     def _screen(self, values: Floats, final: bool) -> Floats:
-        screened, alarms = self._quality.update(values, final)
+        screened, alarms = self.quality.update(values, final)
         self._raise(alarms)
         self._awaiting = np.concatenate([self._awaiting, screened])
-        used = screened[:, self._used]
+        used = np.where(self.quality.withheld, np.nan, screened)[:, self._used]
         self.damage.add(screened, used, alarms)
         return used
 
@@ -213,7 +214,7 @@ class Pipeline:
             *self._plant.notes,
             *self._estimator.warnings(),
             *self.damage.warnings(),
-            *self._quality.warnings(),
+            *self.quality.warnings(),
             *self._notes,
         ]
         if self._uncovered:

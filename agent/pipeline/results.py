@@ -180,3 +180,4 @@ class Summary:
     detectable: dict[str, float] = field(default_factory=dict)
     watched_modes: list[WatchedMode] = field(default_factory=list)
     monitor_failures: int = 0  # numerical ones in this run, each recovered from
+    passages: int | None = None  # over a deck, earlier runs' too; None for another structure

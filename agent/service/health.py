@@ -150,6 +150,7 @@ class Health:
                 + (f"kept up to {ring / 1e6:g} MB" if ring else "not kept"),
             ),
             *(("fatigue", f"{name}: damage {t.damage:.4g}") for name, t in summary.fatigue.items()),
+            *[("traffic", f"{summary.passages} passages")] * (summary.passages is not None),
             *describe_findings(summary),
             *(("alarm", f"{a.kind}: {a.message}") for a in summary.alarms[-_LISTED_ALARMS:]),
             *(("warning", warning) for warning in summary.warnings),

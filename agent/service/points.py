@@ -117,7 +117,7 @@ class Points:
             self._add("alarm", {"kind": alarm.kind, "subject": subject}, fields, self._last_alarm)
 
     def add_summary(self, utc: int, summary: Summary) -> None:
-        """Add `fatigue`, `stiffness` and `mode`; and `harmonic` unless metered."""
+        """Add `fatigue`, `stiffness`, `mode` and `traffic`; and `harmonic` unless metered."""
         at = utc * NANOSECONDS
         for name, total in summary.fatigue.items():
             self._add("fatigue", {"hotspot": name}, _numbers(total), at)
@@ -128,6 +128,7 @@ class Points:
             fields = {"frequency": float(mode.frequency), "damping": float(mode.damping)}
             tags = {"mode": str(mode.number or number), "source": mode.source}
             self._add("mode", tags, fields, at)
+        self._add("traffic", {}, {"passages": summary.passages}, at)
         if not self._metered:
             self._add_harmonics(at, summary)
 

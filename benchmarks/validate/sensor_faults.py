@@ -6,13 +6,16 @@ from itertools import chain, product
 
 import numpy as np
 
+from agent.api import Pipeline
 from benchmarks.figures import Figure
 from tests.support.cases import with_channels
 from tests.support.measured import DATA
+from tests.support.real_structures import hotel, model_frames
 from tests.support.sensor_faults import (
     FAULTS,
     FIELD,
     field,
+    quality_of,
     screen,
     shake_table,
     shear_site,
@@ -20,6 +23,7 @@ from tests.support.sensor_faults import (
     sound_field_records,
     sound_measured_records,
     spoil,
+    tall_building,
 )
 
 SEEDS, SOUND_SEEDS = range(100, 107), range(100, 104)
@@ -70,14 +74,16 @@ def _sound_records():
 
 
 def _false_alarms(name, records):
-    alarms = doubts = hours = 0
+    alarms = doubts = misfits = hours = 0
     for site, values in records:
         _, raised, warnings = screen(site, values)
         alarms += len(raised)
         doubts += sum("wrong unit" in warning for warning in warnings)
+        misfits += sum("cannot follow" in warning for warning in warnings)
         hours += len(values) / site.sample_rate / 3600
     yield Figure(f"{name}, {hours:.1f} h: sensor alarms", alarms, at_most=0)
     yield Figure(f"{name}: warnings of a wrong unit", doubts, at_most=0)
+    yield Figure(f"{name}: channels that the model cannot follow", misfits, at_most=0)
 
 
 def _measured():
@@ -88,6 +94,27 @@ def _measured():
     yield Figure(
         "Shake table: reversed top sensor named, of 5 models from 2 to 7 Hz", named, at_least=5
     )
+    quakes = [*(hotel([number]) for number in range(1, 11)), model_frames("stiff_sine15")]
+    turned = [(site, spoil(values, "reversed", 0, slice(None))) for site, values in quakes]
+    turned += [tall_building(frequency) for frequency in (0.8, 1, 1.27, 1.6, 2)]
+    named = sum(
+        [alarm.details["channel"] for alarm in screen(site, values)[1]] == [site.channels[0].name]
+        for site, values in turned
+    )
+    yield Figure(f"Measured earthquakes: reversed base named, of {len(turned)}", named, at_least=16)
+    yield from _tall_building()
+
+
+def _tall_building():
+    site, values = tall_building()
+    truth = np.loadtxt(DATA / "berkeley" / "truth.csv", delimiter=",", skiprows=1)[:, 2]
+    for name, sign, most in (("as installed", 1, None), ("with its base turned", -1, 0.05)):
+        signed, quality, pipeline = values * [sign, 1, 1], quality_of(site), Pipeline(site)
+        screen(site, signed, quality=quality)
+        pipeline.quality.foresee(quality.mistakes)  # as `replay` does
+        roof = np.vstack([pipeline.process(signed).mean, pipeline.finish().mean])[:, 12]
+        error = np.linalg.norm(roof - truth) / np.linalg.norm(truth)
+        yield Figure(f"Berkeley, {name}: error of the roof's displacement", error, at_most=most)
 
 
 def _cost():

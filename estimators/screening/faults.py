@@ -19,6 +19,7 @@ class Fault(IntEnum):
     LOOSE = 7
     REVERSED = 8
     WILD = 9
+    MISFIT = 10  # the sensor is sound, so it is only kept from the estimator
 
 
 class Screened(NamedTuple):
@@ -36,3 +37,4 @@ class Finding(NamedTuple):
     found: int  # the sample that settled it
     since: int  # the sample at which it probably began
     rival: int | None = None  # a channel that may just as well be the faulty one
+    ratios: tuple[float, float] | None = None  # of a misfit to its rival: measured, and the model's

@@ -26,6 +26,10 @@ class Frame(NamedTuple):
     gaps: Floats  # (channels,), the share of samples that were masked
     live: Flags  # (channels,), whether enough of it is there to be judged
 
+    def first(self, count: int) -> "Frame":
+        """Return the frame of the first `count` channels."""
+        return Frame._make(each[:count] for each in self)
+
 
 class Framer:
     """Keeps the latest frame's samples. One is due after every `hop` of them."""

@@ -19,7 +19,7 @@ class Trigger:
 
     def __init__(self, channels: int, longest: int, floor: float, threshold: float | None) -> None:
         """An event lasts up to `longest` frames. With no `threshold`, its peak passes `floor`."""
-        self._longest, self._floor, self._threshold = longest, floor, threshold
+        self._longest, self.floor, self._threshold = longest, floor, threshold
         self._background = np.zeros(channels)  # variance
         self._learnt = np.zeros(channels)  # frames in it
         self._recent: deque[Floats] = deque(maxlen=_DELAY)
@@ -47,7 +47,7 @@ class Trigger:
         return self._age > 0
 
     def _exceeds(self, variance: Floats, peak: float, ending: bool) -> bool:
-        level = (self._threshold or self._floor) / (2 if ending else 1)
+        level = (self._threshold or self.floor) / (2 if ending else 1)
         if not peak > level:
             return False
         if self._threshold:

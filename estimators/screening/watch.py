@@ -10,6 +10,8 @@ from estimators.numerics.state import State, nest, part
 from estimators.screening.faults import Fault, Finding
 from estimators.screening.following import Following, Votes
 from estimators.screening.frames import Frame, Framer
+from estimators.screening.ground import GroundCheck
+from estimators.screening.misfit import find_misfits
 from estimators.screening.noise import NoiseCheck
 from estimators.screening.partners import find_partners
 
@@ -23,25 +25,34 @@ _TIE_FRAMES = 3  # that other partners are given to settle which of a pair is re
 
 
 class SensorWatch:
-    """Judges the plant's channels of motion by past frames, so it holds no sample back.
+    """Judges the plant's channels by past frames, so it holds no sample back.
 
     The result does not depend on how the stream is cut.
     """
 
     def __init__(self, plant: Plant) -> None:
-        """All the plant's channels must be of the structure's motion."""
-        channels, count = plant.channels, len(plant.channels)
+        """The plant's channels must be those of the structure's motion, and then of its base."""
+        channels = [channel for channel in plant.channels if channel.weights is not None]
+        count = len(channels)
         self._partners = find_partners(plant, np.array([channel.weights for channel in channels]))
         lowest = float(self._partners.frequency.min())
-        self._framer = Framer(count, plant.sample_rate, lowest)
+        self._framer = Framer(len(plant.channels), plant.sample_rate, lowest)
         stated = np.array([channel.noise or np.nan for channel in channels])
         self._noise = NoiseCheck(self._framer.frequencies, lowest, stated)
         integrals = np.array([_INTEGRALS.get(channel.sensed, 0) for channel in channels])
         self._following = Following(self._framer.frequencies, self._partners, integrals)
+        self._ground = GroundCheck(plant, self._framer.frequencies, lowest)
+        # Between kinds, a ratio also rests on a gauge's factor or on a frequency.
+        kinds = np.array([channel.sensed.value for channel in channels])
+        self._alike = (kinds[:, None] == kinds[self._partners.index]) & (integrals[:, None] < 2)
 
         self._faults = np.zeros(count, dtype=np.int64)  # each channel's, at present
         self._rivals = np.full(count, -1)  # as in its finding; -1 for none
-        self._masks = self._faults.copy()
+        self._turned_bases = np.zeros(len(self._ground.bases), dtype=bool)
+        self._misfits = np.zeros(count, dtype=bool)
+        self._masks = np.zeros(len(plant.channels), dtype=np.int64)
+        # The last sample at which each channel was seen to fit the model, or to ride on its base.
+        self._fitted = np.zeros(len(plant.channels), dtype=np.int64)
         self._evidence = np.zeros((len(_CHARGES), count))
         self._since = np.zeros(count, dtype=np.int64)
         self._healthy_frames = np.zeros(count)
@@ -58,10 +69,10 @@ class SensorWatch:
             faults[row:stop] = self._masks
             self._samples += stop - row
             if (frame := self._framer.add(values[row:stop])) is not None:
-                findings += self._judge(frame)
-                # A comparison is not sure enough to leave the estimator with nothing.
-                others_work = ((frame.gaps < 1) & (self._faults == 0)).any()
-                self._masks = self._faults * others_work
+                self._ground.judge(frame)
+                frame = frame.first(len(self._faults))
+                findings += self._judge(frame) + self._check_bases() + self._check_shape()
+                self._renew_masks(frame.gaps < 1)
             row = stop
         return faults, findings
 
@@ -79,6 +90,7 @@ class SensorWatch:
 
     def save(self) -> State:
         state = nest("noise", self._noise.save()) | nest("following", self._following.save())
+        state |= nest("ground", self._ground.save()) | {"turned": self._turned_bases.copy()}
         return state | {"faults": self._faults.copy(), "rivals": self._rivals.copy()}
 
     def restore(self, state: State) -> list[Finding]:
@@ -86,13 +98,62 @@ class SensorWatch:
         self._noise.restore(part("noise", state))
         self._following.restore(part("following", state))
         self._faults, self._rivals = state["faults"].copy(), state["rivals"].copy()
-        self._masks = self._faults.copy()
+        self._ground.restore(part("ground", state))
         standing = enumerate(zip(self._faults.tolist(), self._rivals.tolist(), strict=True))
-        return [
+        findings = [
             Finding(channel, Fault(fault), 0, 0, None if rival < 0 else rival)
             for channel, (fault, rival) in standing
             if fault
         ]
+        self._turned_bases[:] = state.get("turned", False)
+        turned = self._ground.bases[self._turned_bases].tolist()
+        findings += [Finding(base, Fault.REVERSED, 0, 0) for base in turned] + self._check_shape()
+        self._renew_masks(np.ones(len(self._faults), dtype=bool))
+        return findings
+
+    def _renew_masks(self, present: Flags) -> None:
+        own = np.where(self._faults, self._faults, Fault.MISFIT * self._misfits)
+        # A comparison is not sure enough to leave the estimator with nothing.
+        if not (present & (own == 0)).any():
+            own = self._faults * (present & (self._faults == 0)).any()
+        self._masks = np.append(own, Fault.REVERSED * self._turned_bases)
+
+    def _check_bases(self) -> list[Finding]:
+        """Find a base that most of the structure moves against."""
+        findings = []
+        for row, base in enumerate(self._ground.bases.tolist()):
+            agreement = self._ground.agreement[row]
+            opposed, agreeing = np.flatnonzero(agreement == -1), (agreement > 0).sum()
+            if len(opposed) > agreeing and not self._turned_bases[row]:
+                self._turned_bases[row] = True
+                rival = int(opposed[0]) if (agreement < 0).sum() == 1 else None
+                findings.append(self._found(base, Fault.REVERSED, rival))
+            elif (agreement == 1).sum() >= max((agreement < 0).sum(), 1):
+                self._turned_bases[row] = False
+                self._fitted[base] = self._earliest_onset
+        return findings
+
+    def _check_shape(self) -> list[Finding]:
+        """Find the channels that the model's lowest mode cannot fit."""
+        sound, index = self._faults == 0, self._partners.index
+        compared = self._alike & self._partners.real & sound[:, None] & sound[index]
+        if not (compared.any() or self._misfits.any()):
+            return []
+        errors = np.where(compared, self._following.scale_errors(), np.nan)
+        before, self._misfits = self._misfits, np.zeros_like(self._misfits)
+        findings = []
+        for channel, witness in find_misfits(self._partners, errors, before):
+            self._misfits[channel] = True
+            if not before[channel]:
+                pair = channel, index[channel].tolist().index(witness)
+                ratio = abs(float(self._partners.ratio[pair]))
+                finding = self._found(channel, Fault.MISFIT, witness)
+                findings.append(finding._replace(ratios=(ratio * float(errors[pair]), ratio)))
+        self._fitted[np.flatnonzero(np.isfinite(errors).any(axis=1))] = self._samples
+        return findings
+
+    def _found(self, channel: int, fault: Fault, rival: int | None) -> Finding:
+        return Finding(channel, fault, self._samples - 1, int(self._fitted[channel]), rival)
 
     def _judge(self, frame: Frame) -> list[Finding]:
         trusted = frame.live & (self._faults == 0)
@@ -121,10 +182,13 @@ class SensorWatch:
         health = np.where(votes.closely.any(axis=1), 1.0, _HALF_HEALTHY * (follows > 0))
         return health * ~reversed_, reversed_, loose
 
+    @property
+    def _earliest_onset(self) -> int:
+        """A fault began within the first frame that shows it, or late in the one before."""
+        return max(self._samples - 5 * self._framer.hop // 2, 0)
+
     def _weigh(self, charged: Flags, health: Floats) -> None:
-        # The fault began within the first frame that shows it, or late in the one before.
-        fresh = ~self._evidence.any(axis=0)
-        self._since[fresh] = max(self._samples - 5 * self._framer.hop // 2, 0)
+        self._since[~self._evidence.any(axis=0)] = self._earliest_onset
         change = np.where(charged, 1.0, -_CLEARED * health - _FORGOTTEN)
         self._evidence = np.clip(self._evidence + change, 0, _TO_MASK)
 
@@ -158,9 +222,11 @@ class SensorWatch:
     def _single_out(self, guilty: Flags, agrees: Flags, opposed: Flags) -> tuple[int, int | None]:
         """Return the most outvoted channel, and its opponent if the two sides are equally many."""
         margin = np.where(guilty, opposed.sum(axis=1) - agrees.sum(axis=1), -np.inf)
-        channel = int(np.lexsort([np.abs(self._partners.amplitude), -margin])[0])
+        riding = np.rint(self._ground.agreement[:, : len(margin)]).sum(axis=0)
+        channel = int(np.lexsort([np.abs(self._partners.amplitude), np.sign(riding), -margin])[0])
         opponents = self._partners.index[channel, opposed[channel]]
         tied = len(opponents) and margin[channel] <= 1 and guilty[opponents].all()
+        tied = tied and not riding[channel] < 0 < riding[opponents].min()  # the base settles it
         return channel, int(opponents[0]) if tied else None
 
     def _mask(self, channel: int, fault: Fault, since: int, rival: int | None) -> Finding:

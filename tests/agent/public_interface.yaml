@@ -212,7 +212,7 @@ replay:
 summary.json:
   summary: >-
     alarms baseline damage estimator events fatigue harmonics lags masked method modes parameters
-    sample_rate samples site warnings
+    passages sample_rate samples site warnings
   summary.alarms(damage): kind loss loss_high loss_low message parameter since time
   summary.alarms(event): kind message time
   summary.alarms(fatigue): damage hotspot kind message time

@@ -15,6 +15,7 @@ from agent.pipeline.plant import build_plant
 from agent.pipeline.quality import ChannelQuality
 from agent.site.schema import Site, load_site
 from estimators.models.structure import natural_modes
+from tests.support import real_structures
 from tests.support.cases import case_world, changed, loss, started_at, with_channels
 from tests.support.measured import DATA, steel_frame_site
 
@@ -182,8 +183,11 @@ def shear_site(floors, frequency, rate):
 
 
 def shake_table():
-    """The three floors at 120 Hz, row beside row, with the top sensor reversed as it was."""
-    files = [DATA / "shake-table" / f"flexible_{floor}.csv" for floor in ("1st", "2nd", "3rd")]
+    """The three floors at 120 Hz, row beside row, with the top sensor reversed as it was.
+
+    By the first mode's shape, the files of the two lower floors bear each other's names.
+    """
+    files = [DATA / "shake-table" / f"flexible_{floor}.csv" for floor in ("2nd", "1st", "3rd")]
     read = {"delimiter": ",", "skiprows": 8, "usecols": 5, "max_rows": 2700, "encoding": "utf-8"}
     return np.column_stack([np.loadtxt(file, **read) for file in files])
 
@@ -195,7 +199,21 @@ def sound_measured_records():
     site = Site.model_validate(steel_frame_site() | {"channels": channels})
     yield "steel frame", site, steel * [2, 1, 1, 2, -9.8, -0.0025]
     yield "timber building", *timber_building()
+    for number in range(1, 11):
+        yield f"hotel, earthquake {number}", *real_structures.hotel([number])
+    for then in ("stiff_sine15", "flexible_northridge"):
+        yield f"model frames, {then}", *real_structures.model_frames(then)
     yield "shake table, corrected", shear_site(3, 3.7, 120), shake_table() * [1, 1, -1]
+
+
+def tall_building(first_mode=1.27):
+    """An earthquake at the base, floor 4 and roof, as installed; and a rough site for it."""
+    site = shear_site(13, first_mode, 200).model_dump(exclude_defaults=True)
+    site["loads"] = [{"name": "quake", "ground": True}]
+    site["channels"] = [{"name": "base", "load": "quake"}]
+    site["channels"] += [{"name": "floor4", "dof": 4}, {"name": "roof", "dof": 13}]
+    values = np.loadtxt(DATA / "berkeley" / "quake.csv", delimiter=",", skiprows=1)[:, 1:]
+    return Site.model_validate(site), values
 
 
 def timber_building():

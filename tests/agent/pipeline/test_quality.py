@@ -1,9 +1,13 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from agent.commands.replay import run_replay
 from agent.pipeline.pipeline import Pipeline
+from tests.support import real_structures
 from tests.support.cases import changed, with_channels
 from tests.support.sensor_faults import (
     FAULTS,
@@ -19,6 +23,7 @@ from tests.support.sensor_faults import (
     sound_field_records,
     sound_measured_records,
     spoil,
+    tall_building,
 )
 
 PAIR = with_channels(FIELD, [1, 5])
@@ -106,7 +111,7 @@ def assert_all_pass(records):
         masked, alarms, warnings = screen(site, values)
         assert alarms == [], name
         assert np.isnan(masked).sum() <= 3, name  # the shake table's files open with zeros
-        assert not any("unit" in warning for warning in warnings), name
+        assert not any("unit" in text or "follow" in text for text in warnings), name
 
 
 def test_hard_conditions_raise_no_alarm():
@@ -181,3 +186,54 @@ def test_a_run_of_error_codes_is_masked_whole_and_counted(length):
     assert np.argwhere(np.isnan(masked)).tolist() == [[3000 + n, 1] for n in range(length)]
     assert alarms == []
     assert f"{length} of 18000 samples were masked" in warning
+
+
+@pytest.mark.parametrize(
+    ("signs", "channel"), [([1, 1, 1], "base"), ([-1, -1, 1], "floor4"), ([-1, 1, -1], "roof")]
+)
+def test_of_a_base_and_two_floors_the_reversed_one_is_named_alone(data_dir, signs, channel):
+    site, values = tall_building()
+    _, (alarm,), warnings = screen(site, values * signs, cuts=[1234, 5000])
+    assert alarm.details == {"channel": channel, "since": 0, "fault": "reversed"}
+    assert "`scale: -1`" in alarm.message
+    assert any(f"drew on channel '{channel}'" in warning for warning in warnings)
+
+
+def test_a_reversed_base_stays_masked_over_a_restart_and_is_let_back_once_turned(data_dir):
+    site, values = real_structures.hotel([1])
+    site, values = changed(site, channels=site.channels[::2]), values[:, ::2]
+    first, second = quality_of(site), quality_of(site)
+    (alarm,) = screen(site, values * [-1, 1], quality=first)[1]
+    assert "'ground' or 'a6' is reversed" in alarm.message
+    second.restore(first.save())
+    masked = screen(site, values, quality=second)[0]
+    assert np.isnan(masked[:200, 0]).all()
+    assert np.isfinite(masked[-200:]).all()
+
+
+def test_a_sensor_on_another_floor_than_stated_is_withheld_and_not_called_faulty():
+    quality = quality_of(FIELD)
+    masked, alarms = quality.update(sound()[:, [2, 1, 2]] * [1.2, 1, 1], final=True)
+    assert alarms == []
+    assert np.isfinite(masked).all()
+    assert quality.withheld[-1].tolist() == [True, False, False]
+    assert "cannot follow channel 'a1'" in quality.warnings()[0]
+
+
+@pytest.mark.parametrize("scale", [1, -1])
+def test_a_replay_leaves_a_mistaken_channel_out_from_the_start(data_dir, tmp_path, scale):
+    site = tall_building()[0].model_dump(mode="json", exclude_defaults=True) | {"sample_rate": 50}
+    site["channels"][0]["scale"] = scale
+    (tmp_path / "site.yaml").write_text(json.dumps(site))
+    run_replay(tmp_path / "site.yaml", [data_dir / "berkeley/quake.csv"], tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    warnings = " ".join(summary["warnings"])
+    assert "cannot follow channel 'floor4'" in warnings
+    assert "drew on" not in warnings
+    assert ("'base' is reversed" in warnings) == (scale == 1)
+    masked = np.array([*summary["masked"].values()]) / summary["samples"]
+    assert masked == pytest.approx([max(scale, 0), 0, 0], abs=0.01)
+    rows = np.genfromtxt(tmp_path / "estimates.csv", delimiter=",", names=True)
+    truth = np.loadtxt(data_dir / "berkeley/truth.csv", delimiter=",", skiprows=1)[::4, 2]
+    error = rows["u13"] - truth[: len(rows)]
+    assert error.std() < (0.5 if scale == 1 else 0.05) * truth.std()

@@ -39,6 +39,7 @@ def test_awkward_names_and_values_arrive_whole_and_with_their_types(influx):
         modes=[Mode(2.5, 0.02, "model")],
         masked={CHANNEL: 3},
         warnings=[CHANNEL],
+        passages=12,
     )
     points.add_summary(1001, summary)
     points.add_health(1001, summary, [], Totals(dropped=7), {})
@@ -60,5 +61,6 @@ def test_awkward_names_and_values_arrive_whole_and_with_their_types(influx):
     ]
     assert influx.query("SELECT * FROM health WHERE part = 'channel'")[0]["subject"] == cleaned
     assert influx.query("SELECT dropped_points FROM health")[0]["dropped_points"] == 7
+    assert influx.query("SELECT passages FROM traffic")[0]["passages"] == 12
     types = influx.query("SHOW FIELD KEYS FROM fatigue, alarm, mode")
     assert {row["fieldKey"] for row in types if row["fieldType"] != "float"} == {"message"}

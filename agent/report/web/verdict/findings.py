@@ -72,6 +72,13 @@ def find_life(summary: Summary) -> Finding:
     return Finding("Remaining life", level, capitalised(word_life(total)), note)
 
 
+def find_traffic(summary: Summary) -> list[Finding]:
+    if summary.passages is None:
+        return []
+    note = "Vehicles or walkers that stood out. Those that crossed together count as one."
+    return [Finding("Traffic", "neutral", word_count(summary.passages, "passage"), note)]
+
+
 def find_quality(site: Site, summary: Summary) -> Finding:
     if not summary.samples:
         return Finding("Data quality", "neutral", "No data yet", "")

@@ -4,7 +4,14 @@ from collections import Counter
 from dataclasses import dataclass
 
 from agent.pipeline.results import Summary
-from agent.report.web.verdict.findings import Finding, Level, find_fatigue, find_life, find_quality
+from agent.report.web.verdict.findings import (
+    Finding,
+    Level,
+    find_fatigue,
+    find_life,
+    find_quality,
+    find_traffic,
+)
 from agent.report.web.verdict.members import list_members
 from agent.report.web.verdict.notices import Notice, list_alarms
 from agent.report.web.verdict.stiffness import find_stiffness, list_news, word_no_news
@@ -32,6 +39,7 @@ def judge(site: Site, summary: Summary, most_of_a_kind: int = 50) -> Verdict:
     members = list_members(site, summary)
     stiffness, news = find_stiffness(summary, members), list_news(summary, members)
     findings = [stiffness, find_fatigue(summary), find_life(summary), find_quality(site, summary)]
+    findings += find_traffic(summary)
     levels = {finding.level for finding in findings}
     level: Level = stiffness.level
     if "alarm" in levels:
