@@ -33,7 +33,8 @@ def _build(
             "no channel measures the structure's motion; add one, or use `auto` without `track`"
         )
     description = f"{name}, with load and noise levels found from the data."
-    return JointEstimator(kind, description, _positive(plant), method, options.uncertainty)
+    start = _positive(plant.with_usual_supports())
+    return JointEstimator(kind, description, start, method, options.uncertainty)
 
 
 def _positive(plant: Plant) -> Plant:

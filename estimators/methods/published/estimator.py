@@ -40,6 +40,11 @@ def build_published(kind: str, plant: Plant, options: Options) -> "PublishedEsti
     """Raises UnsuitableError."""
     if plant.hysteresis is not None:
         raise UnsuitableError("its published form needs a linear structure; leave out `form`")
+    if plant.full is not None and plant.parameters:
+        raise UnsuitableError(
+            "its published form cannot track a beam, tower or frame, whose stiffness is not "
+            "linear in its parameters; leave out `form`"
+        )
     model = Model(plant)
     _, B, _, H, D, _ = model.at(np.ones(len(plant.parameters)))
     start: Callable[[Model, Gaussian], Recursion]

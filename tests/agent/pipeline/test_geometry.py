@@ -276,6 +276,7 @@ def test_the_outline_moves_with_the_plant_s_coordinates():
     assert span.motion[12, 1] == pytest.approx(plant_of(BEAM).reported_shapes[1])
 
 
-def test_ipkf_refuses_a_condensed_model():
+@pytest.mark.parametrize("estimator", [{"kind": "ipkf"}, {"kind": "dkf-ukf", "form": "published"}])
+def test_filters_that_need_a_linear_stiffness_refuse_these_kinds(estimator):
     with pytest.raises(InputError, match="linear in its parameters"):
-        Pipeline(site_of(FRAME, estimator={"kind": "ipkf"}))
+        Pipeline(site_of(FRAME, estimator=estimator))
