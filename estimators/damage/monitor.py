@@ -58,6 +58,8 @@ class Monitor:
         self._ripe_at: int | None = None
 
         fits = plant.hysteresis is None and plant.structure.dofs <= _MOST_DOFS
+        # The innovations' model is of steady loads that stay in place, and traffic is neither.
+        fits &= not any(load.moving for load in plant.loads)
         self._witness = Witness(plant, options.uncertainty) if fits else None
         self._pending_jump: int | None = None  # the sample
         self._trusted: tuple[Floats, Floats] | None = None  # its last unknowns that were
