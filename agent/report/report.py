@@ -7,6 +7,7 @@ from agent.report.web.charts.envelope import Envelope
 from agent.report.web.charts.signals import Signals
 from agent.report.web.charts.spectra import Spectra
 from agent.report.web.compose import build_view
+from agent.report.web.drawing import draw_site
 from agent.report.web.page import report_page
 from agent.report.web.view import Extras, Shape
 from agent.site.schema import Site
@@ -49,4 +50,7 @@ class Report:
         rate = self._site.sample_rate
         charts = self._signals.charts(lambda i: self._envelope.trace(i, rate), summary.design)
         charts += self._spectra.charts()
-        return report_page(build_view(self._site, summary, origin, charts, self._shape, extras))
+        site, shape = self._site, self._shape
+        return report_page(
+            build_view(site, summary, origin, charts, shape, extras, draw_site(site))
+        )

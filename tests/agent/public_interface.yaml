@@ -84,7 +84,7 @@ bench:
 
 # Command lines, with what may be left out in brackets.
 commands:
-  demo: "[--seconds 1] [--out DIR] [--no-browser]"
+  demo: "[--seconds 1] [--out DIR] [--no-browser] [--structure bridge]"
   init: >-
     [SITE] [--from FILE --from FILE] [--name NAME] [--storeys 3] [--mass 1] [--frequency 1]
     [--rate 1] [--sensor adxl355] [--force]

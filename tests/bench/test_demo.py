@@ -7,6 +7,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import pytest
+
 from tests.support.browser import chromium, open_page
 
 
@@ -37,6 +39,16 @@ def test_a_timed_run_follows_the_truth(tmp_path):
     assert 0 < summary["truth"]["displacement_error"] < 0.5
     assert "First estimate after" in printed
     assert f"{100 * summary['truth']['displacement_error']:.1f} %" in printed
+
+
+@pytest.mark.parametrize(("structure", "opening"), [("bridge", "Traffic."), ("tower", "Wind.")])
+def test_the_other_structures_are_drawn_and_held_against_their_truth(tmp_path, structure, opening):
+    with demo(tmp_path, "--structure", structure, "--seconds", "2") as (process, _):
+        printed, summary = finished(process, tmp_path)
+    assert (summary["site"], summary["samples"]) == (f"Demo {structure}", 100)
+    assert opening in printed
+    assert summary["truth"]["stress_error"] > 0
+    assert b'"outlines"' in (tmp_path / "report.html").read_bytes()
 
 
 def test_the_page_is_live_until_sigterm_ends_the_run(tmp_path):

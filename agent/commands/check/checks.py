@@ -13,7 +13,9 @@ from agent.commands.check.sensors import check_sensors
 from agent.commands.check.visibility import check_visibility
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.plant import build_plant
+from agent.report.web.verdict.wording import word_count
 from agent.site.schema import Site
+from agent.site.structure import Structure
 from drivers.buses.host import Host
 
 
@@ -22,7 +24,7 @@ def check_site(site: Site, bench: StandIn | None, seconds: float) -> Iterator[Fi
     wirings = wire(site) if site.sensors else []
     pipeline = Pipeline(site, data_sheet_noise(site, wirings))
     shape = f"{len(site.channels)} channels at {site.sample_rate:g} Hz"
-    yield Finding(Verdict.OK, "site file", f"{shape}, {site.structure.dofs} degrees of freedom")
+    yield Finding(Verdict.OK, "site file", f"{shape}, {_describe(site.structure)}")
     if not wirings:
         yield Finding(Verdict.WARNING, "sensors", "there are none, so this site can only replay")
     if bench is not None:
@@ -35,3 +37,14 @@ def check_site(site: Site, bench: StandIn | None, seconds: float) -> Iterator[Fi
     yield from check_visibility(build_plant(site, [None] * len(site.channels)))
     yield from check_estimator(site, pipeline)
     yield from check_broker(site)
+
+
+def _describe(given: Structure) -> str:
+    match given.kind:
+        case "beam":
+            return f"a beam of {given.ends[-1]:g} m in {word_count(len(given.spans), 'span')}"
+        case "tower":
+            return f"a tower of {given.ends[-1]:g} m in {word_count(len(given.members), 'segment')}"
+        case "frame":
+            return f"a frame of {word_count(given.dofs, 'storey')}"
+    return f"{given.dofs} degrees of freedom"

@@ -68,7 +68,7 @@ def _unseen_parameters(plant: Plant, shapes: Floats, channels: int) -> Iterator[
     """`shapes` are those of the modes that are seen."""
     totals = {Role.STIFFNESS: plant.structure.stiffness, Role.DAMPING: plant.structure.damping}
     for role, total in totals.items():
-        tracked = [parameter for parameter in plant.parameters if parameter.role is role]
+        tracked = [p for p in plant.parameters if p.role is role and not p.is_support]
         whole = np.maximum((shapes * (total @ shapes)).sum(axis=0), 1e-300)
         unseen = [
             parameter.name

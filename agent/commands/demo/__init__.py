@@ -1,1 +1,1 @@
-"""An emulated building behind the real drivers, with its estimates held against the truth."""
+"""An emulated structure behind the real drivers, with its estimates held against the truth."""

@@ -38,8 +38,12 @@ class Comparison:
         state = self._world.truth(origin + times)
         stress = np.column_stack([*self._readings.stress(state).values()])
         loads = [state.loads[name] for name in self._outputs.loads]
-        tracked = [state.parameters[name] for name in self._outputs.parameters]
-        truth = np.column_stack([state.displacement, state.velocity, *loads, stress, *tracked])
+        ideal = np.full(len(times), np.nan)  # a support that is truly pinned has no spring
+        tracked = [state.parameters.get(name, ideal) for name in self._outputs.parameters]
+        motion = (
+            values[:, : self._outputs.dofs] for values in (state.displacement, state.velocity)
+        )
+        truth = np.column_stack([*motion, *loads, stress, *tracked])
         self._error_squares += np.nansum((results.mean - truth) ** 2, axis=0)
         self._truth_squares += np.sum(truth**2, axis=0, where=np.isfinite(results.mean))
         for (name, counter), series in zip(self._counters.items(), stress.T, strict=True):
@@ -72,7 +76,7 @@ class Comparison:
             Figure(
                 "Displacement error",
                 f"{100 * displacement:.1f} %",
-                "RMS against the truth, all floors",
+                "RMS against the truth, all places",
             ),
             Figure("Stress error", f"{100 * stress:.1f} %", "RMS against the truth, all hot spots"),
             Figure("Fatigue error", fatigue, f"against the truth, at {name}"),

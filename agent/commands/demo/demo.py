@@ -12,7 +12,7 @@ from pathlib import Path
 from agent.acquisition.acquisition import Acquisition, first_rows
 from agent.acquisition.collector import freeze_loaded_objects
 from agent.commands.demo.comparison import Comparison
-from agent.commands.demo.story import SCENARIO, SITE, Story
+from agent.commands.demo.story import Story, demo_files
 from agent.emulation.bench import build_bench
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Results, Summary
@@ -24,21 +24,29 @@ from agent.report.web.view import Extras
 from agent.site.schema import load_site
 from estimators.numerics.arrays import Floats
 
-_ORIGIN = "An emulated building, read by the real ADXL355 and WitMotion drivers"
+_DRIVERS = {"adxl355": "ADXL355", "witmotion": "WitMotion"}
 _READ_SECONDS = 0.2
 
 
 def run_demo(
-    seconds: float, out: Path | None, browser: bool, stopped: Callable[[], bool], started: float
+    structure: str,
+    seconds: float,
+    out: Path | None,
+    browser: bool,
+    stopped: Callable[[], bool],
+    started: float,
 ) -> None:
     """Run for `seconds` of samples or until `stopped`. `started` is on the monotonic clock."""
     if out:
         check_folder(out)
-    site = load_site(SITE)
-    bench = build_bench(site, SCENARIO)
+    site_file, scenario = demo_files(structure)
+    site = load_site(site_file)
+    bench = build_bench(site, scenario)
+    drivers = " and ".join(dict.fromkeys(_DRIVERS[sensor.driver] for sensor in site.sensors))
+    source = f"An emulated {structure}, read by the real {drivers} drivers"
     acquisition = Acquisition(site, bench)
     pipeline = Pipeline(site, acquisition.noise)
-    comparison, story = Comparison(site, pipeline.outputs, bench.world), Story(site)
+    comparison, story = Comparison(site, pipeline.outputs, bench.world), Story(site, scenario)
     window = Window(site, pipeline.outputs, with_truth=True)
 
     def extras() -> Extras:
@@ -51,13 +59,13 @@ def run_demo(
         for step in story.advance(summary, origin):
             print(f"{step.title}. {step.text}", flush=True)
         window.add(results, truth)
-        server.view = window.view(summary, _ORIGIN, extras())
+        server.view = window.view(summary, source, extras())
         if folder:
             folder.add(results, truth)
 
     with ExitStack() as stack:
         folder = out and stack.enter_context(OutputFolder(out, site, pipeline.outputs, True))
-        server = stack.enter_context(PageServer(window.view(pipeline.summary(), _ORIGIN, extras())))
+        server = stack.enter_context(PageServer(window.view(pipeline.summary(), source, extras())))
         print(f"Live page: {server.url}  (Ctrl-C ends the demo)", flush=True)
         if browser:
             _open_browser(server.url)
@@ -71,7 +79,7 @@ def run_demo(
                 show(results, pipeline.summary(), origin)
         summary = pipeline.summary()
         if folder:
-            folder.finish(summary, _ORIGIN, extras(), {"truth": comparison.totals()})
+            folder.finish(summary, source, extras(), {"truth": comparison.totals()})
     print("", *summary_lines(site, summary), sep="\n")
     for figure in comparison.figures():
         print(f"  {figure.label}: {figure.value} ({figure.note})")

@@ -1,16 +1,25 @@
-"""Narrates the demo. The first three steps are the emulator's script; the others are findings."""
+"""Narrates the demo. The first steps are the emulator's script; the others are findings."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from agent.emulation.scenarios import scenario_settings
+from agent.emulation.schema import ScenarioSettings
 from agent.emulation.structure import build_structure
 from agent.pipeline.results import Alarm, Summary
+from agent.report.web.places import name_member
 from agent.report.web.view import Step
 from agent.site.schema import Site
 from estimators.damage.findings import Kind
 
-SITE, SCENARIO = (Path(__file__).with_name(name) for name in ("site.yaml", "scenario.yaml"))
+
+def demo_files(structure: str) -> tuple[Path, Path]:
+    """Return the site file and the scenario of the `building`, the `bridge` or the `tower`."""
+    folder = Path(__file__).parent / ("" if structure == "building" else structure)
+    return folder / "site.yaml", folder / "scenario.yaml"
+
+
+SITE, SCENARIO = demo_files("building")
 
 # One step tells of the latest finding of each pair.
 _FINDINGS = ((Kind.SUSPECT, Kind.CLEARED), (Kind.CHANGE, Kind.DAMAGE))
@@ -19,34 +28,21 @@ _FINDINGS = ((Kind.SUSPECT, Kind.CLEARED), (Kind.CHANGE, Kind.DAMAGE))
 class Story:
     """Follows the time of the results, so that it tells what the charts show."""
 
-    def __init__(self, site: Site) -> None:
-        self._rate = site.sample_rate
-        scenario = scenario_settings(site, SCENARIO)
-        quake = next(load for load in scenario.loads if load.kind == "earthquake")
-        (damage,) = scenario.damage
-        sensed = f"{len(site.channels)} accelerometers for {site.structure.dofs} floors"
-        intact = build_structure(site, scenario.actual, scenario.structure)
-        damaged = intact.scaled({damage.parameter: 1 - damage.loss})
-        left = damaged.parameters()[damage.parameter] / intact.parameters()[damage.parameter]
-        loss = (
-            f"the columns of storey {damage.parameter[1:]} lose {100 * damage.loss:.0f} % of their "
-            f"stiffness, which is {100 * (1 - left):.0f} % of the storey's"
-        )
-        wind = (
-            f"Gusts sway a moment frame. structwatch has a rough shear model of it, and {sensed}."
-        )
-        self._starts = [0.0, quake.start, damage.start]  # s of the world's time
+    def __init__(self, site: Site, scenario: Path = SCENARIO) -> None:
+        self._site, settings = site, scenario_settings(site, scenario)
+        (damage,) = settings.damage
+        loss = f"In the emulator {_word_loss(site, settings)}. The estimator is not told."
+        script = [*_opening(site, settings), (damage.start, "Damage", loss)]
+        self._starts = [start for start, _, _ in script]  # s of the world's time
         self.steps = [
-            Step("Wind", wind, False),
-            Step("Earthquake", f"The ground shakes at up to {quake.peak:g} m/s².", False),
-            Step("Damage", f"In the emulator {loss}. The estimator is not told.", False),
+            *(Step(title, text, False) for _, title, text in script),
             Step("Suspicion", "None so far. structwatch goes by the accelerations alone.", False),
             Step("Alarm", "None so far. A change must last before it is confirmed.", False),
         ]
 
     def advance(self, summary: Summary, origin: float) -> list[Step]:
         """Return the steps that are news. The stream began at the world's time `origin`."""
-        before, now = self.steps, origin + summary.samples / self._rate
+        before, now = self.steps, origin + summary.samples / self._site.sample_rate
         scripted = zip(before, self._starts, strict=False)
         self.steps = [replace(step, reached=now >= start) for step, start in scripted]
         for kinds, step in zip(_FINDINGS, before[len(self._starts) :], strict=True):
@@ -63,16 +59,48 @@ class Story:
         when = f"{delay:.0f} s after the damage," if delay >= 0 else "Before any damage,"
         if alarm.kind == Kind.SUSPECT:
             member = str(alarm.details.get("parameter", ""))
-            what = f"storey {member[1:]}" if member else "a change"
+            what = name_member(self._site, member) if member else "a change"
             title, deed = "Suspicion", f"suspects {what}, and waits to see whether that lasts"
         elif alarm.kind == Kind.CLEARED:
             title, deed = "Cleared", "withdraws its suspicion"
         elif alarm.kind == Kind.CHANGE:
-            title, deed = "Change", "confirms that the building has changed, but cannot say where"
+            title, deed = "Change", "confirms that the structure has changed, but cannot say where"
         else:
             found = ", ".join(
-                f"storey {name[1:]} with a loss of {100 * member.loss:.0f} %"
+                f"{name_member(self._site, name)} with a loss of {100 * member.loss:.0f} %"
                 for name, member in summary.damage.items()
             )
             title, deed = "Alarm", f"names {found}"
         return Step(title, f"{when} structwatch {deed}.", True)
+
+
+def _opening(site: Site, settings: ScenarioSettings) -> list[tuple[float, str, str]]:
+    """Return the start in s, the title and the text of each step before the damage."""
+    sensed = f"{len(site.channels)} accelerometers"
+    if site.structure.kind == "beam":
+        text = "Lorries and cars cross a girder whose bearings have partly seized. structwatch has "
+        return [(0.0, "Traffic", f"{text}its drawings and {sensed}, and no strain gauge.")]
+    if site.structure.kind == "tower":
+        text = "Gusts bend a mast on a soft footing. structwatch takes it for clamped, and has "
+        return [(0.0, "Wind", f"{text}{sensed}, which also feel it lean.")]
+    quake = next(load for load in settings.loads if load.kind == "earthquake")
+    text = f"Gusts sway a moment frame. structwatch has a rough shear model of it, and {sensed}"
+    return [
+        (0.0, "Wind", f"{text} for {site.structure.dofs} floors."),
+        (quake.start, "Earthquake", f"The ground shakes at up to {quake.peak:g} m/s²."),
+    ]
+
+
+def _word_loss(site: Site, settings: ScenarioSettings) -> str:
+    (damage,) = settings.damage
+    member, share = damage.parameter, f"{100 * damage.loss:.0f} %"
+    if settings.structure.frame is None:
+        return f"{name_member(site, member)} loses {share} of its stiffness"
+    intact = build_structure(site, settings.actual, settings.structure)
+    left = (
+        intact.scaled({member: 1 - damage.loss}).parameters()[member] / intact.parameters()[member]
+    )
+    return (
+        f"the columns of storey {member[1:]} lose {share} of their stiffness, which is "
+        f"{100 * (1 - left):.0f} % of the storey's"
+    )

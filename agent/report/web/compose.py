@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from agent.pipeline.results import Summary
+from agent.report.web.places import name_motion
 from agent.report.web.tables import list_tables
 from agent.report.web.verdict.members import list_members
 from agent.report.web.verdict.verdict import judge
-from agent.report.web.view import Bars, Chart, Extras, Figure, Mark, Shape, View
+from agent.report.web.view import Bars, Chart, Drawing, Extras, Figure, Mark, Shape, View
 from agent.site.schema import Site
 
 _ORDER = ("Displacement", "Stress", "Loads", "Spectrum", "Stiffness", "Rainflow histogram")
@@ -23,6 +24,7 @@ def build_view(
     charts: list[Chart],
     shape: Shape | None,
     extras: Extras | None,
+    drawing: Drawing | None,
 ) -> View:
     """`origin` says where the samples came from."""
     extras = extras or Extras()
@@ -38,14 +40,15 @@ def build_view(
         origin=origin,
         verdict=judge(site, summary),
         story=extras.story,
-        figures=[*_peak(shape), *extras.figures],
+        figures=[*_peak(site, shape), *extras.figures],
         shape=drawn,
-        storeys=site.structure.kind in ("shear", "bouc-wen", "torsional"),
+        storeys=site.structure.kind in ("shear", "bouc-wen", "torsional", "frame"),
         sensed=[i for i, dof in enumerate(drawn.numbers if drawn else (), 1) if dof in sensed],
         members=members,
         charts=sorted(charts, key=lambda c: _ORDER.index(c.title) if c.title in _ORDER else 99),
         tables=list_tables(site, summary, members),
         method=f"Estimator {summary.estimator}: {summary.method}",
+        drawing=drawing,
     )
 
 
@@ -57,12 +60,12 @@ def _along_x(site: Site, shape: Shape | None) -> Shape | None:
     return Shape(shape.time, shape.estimate[:, ::2], truth, shape.numbers[::2])
 
 
-def _peak(shape: Shape | None) -> list[Figure]:
+def _peak(site: Site, shape: Shape | None) -> list[Figure]:
     if shape is None or not np.isfinite(shape.estimate).any():
         return []
     sway = np.abs(shape.estimate)
     row, dof = np.unravel_index(np.nanargmax(sway), sway.shape)
-    place = f"u{shape.numbers[dof]} at {shape.time[row]:.2f} s"
+    place = f"{name_motion(site, 'u', shape.numbers[dof])} at {shape.time[row]:.2f} s"
     label = "Largest displacement" if len(sway) == 1 else "Recent peak"
     return [Figure(label, f"{float(f'{1e3 * sway[row, dof]:.3g}'):g} mm", place)]
 

@@ -7,6 +7,7 @@ from agent.report.web.charts.envelope import Envelope
 from agent.report.web.charts.signals import Signals
 from agent.report.web.charts.spectra import Spectra
 from agent.report.web.compose import build_view
+from agent.report.web.drawing import draw_site
 from agent.report.web.numbers import significant
 from agent.report.web.view import Extras, Shape, Trace, View
 from agent.site.schema import Site
@@ -27,6 +28,7 @@ class Window:
         self._rows = min(max(_VALUES // self._signals.count, _FEWEST_ROWS), _MOST_ROWS)
         self._values = self._std = np.empty((0, self._signals.count))
         self._end = 0
+        self._drawing = draw_site(site)
         self._spectra = Spectra(site, _FADING)
         self._history = Envelope(len(self._signals.parameters), self._rows // 2)
 
@@ -51,7 +53,8 @@ class Window:
             return Trace(time, self._values[:, column], self._std[:, column])
 
         charts = self._signals.charts(trace_of, summary.design) + self._spectra.charts()
-        return build_view(self._site, summary, origin, charts, self._shape(time), extras)
+        shape = self._shape(time)
+        return build_view(self._site, summary, origin, charts, shape, extras, self._drawing)
 
     def _shape(self, time: Floats) -> Shape | None:
         columns = self._signals.lengths

@@ -5,7 +5,7 @@ from string import Template
 
 from agent.report.web.view import View
 
-_SCRIPTS = ("charts.js", "overlay.js", "structure.js", "page.js")
+_SCRIPTS = ("charts.js", "overlay.js", "drawing.js", "structure.js", "page.js")
 
 
 def report_page(view: View) -> bytes:

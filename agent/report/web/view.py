@@ -101,6 +101,35 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Outline:
+    """The axis of a member, or of one of its columns or beams. x runs to the right and z up."""
+
+    member: str
+    title: str
+    places: Floats  # (points, 2), x and z at rest in m
+    dofs: list[int]  # the columns of `Shape` that move it
+    motion: Floats  # (points, 2, dofs), along x and z for one unit of each
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Something at a place on a drawing."""
+
+    kind: Literal["sensor", "hotspot", "support"]
+    name: str
+    place: Floats  # x and z in m
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A structure whose geometry is known."""
+
+    kind: Literal["beam", "tower", "frame"]
+    outlines: list[Outline]
+    markers: list[Marker]
+
+
+@dataclass(frozen=True)
 class Figure:
     """A headline number."""
 
@@ -152,6 +181,7 @@ class View:
     charts: list[Chart]
     tables: list[Table]
     method: str
+    drawing: Drawing | None = None
 
     def json(self) -> bytes:
         return orjson.dumps(self, default=_as_list, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -8,6 +8,7 @@ import numpy as np
 from agent.pipeline.results import Results
 from agent.report.web.charts.units import Scale, channel_scale, parameter_unit, scale_of
 from agent.report.web.numbers import significant
+from agent.report.web.places import name_motion
 from agent.report.web.view import Chart, Series, Trace
 from agent.site.schema import Site
 from estimators.methods.interface import Outputs
@@ -38,7 +39,10 @@ class Signals:
         own = range(len(outputs.names))[outputs.parameter_columns]
         self.parameters = [*own, *(self.truth_start + c for c in own if self.truth_start)]
         top = max(self.numbers, default=0)
-        self._first = {"Displacement": f"u{top}", "Velocity": f"v{top}"}
+        if site.structure.kind == "beam":
+            top = min(top, 2)  # the middle of the first span
+        letters = {"Displacement": "u", "Velocity": "v"}
+        self._first = {chart: name_motion(site, letter, top) for chart, letter in letters.items()}
 
     def stack(self, results: Results, truth: Floats | None) -> tuple[Floats, Floats]:
         """Return values and standard deviations, each (samples, count)."""
@@ -86,7 +90,8 @@ def _list_signals(site: Site, outputs: Outputs) -> Iterator[_Signal]:
         ("Velocity", outputs.velocity_columns),
     ):
         for column, dof in enumerate(outputs.dof_numbers, columns.start):
-            yield _Signal(chart, names[column], scale_of(site, chart.lower(), dof), column)
+            name = name_motion(site, names[column][0], dof)
+            yield _Signal(chart, name, scale_of(site, chart.lower(), dof), column)
     for column, name in enumerate(outputs.combinations, outputs.combination_columns.start):
         yield _Signal("Stress", name.removeprefix("stress_"), scale_of(site, "stress"), column)
     loads = {

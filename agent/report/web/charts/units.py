@@ -58,5 +58,9 @@ def channel_scale(site: Site, channel: Channel) -> Scale:
 
 def parameter_unit(site: Site, name: str) -> str:
     units = (unit for pattern, unit in _PARAMETERS.items() if re.fullmatch(pattern, name))
-    is_factor = name in (getattr(site.structure, "substructures", None) or ())
+    if name in getattr(site.structure, "springs", ()):
+        return "N m/rad"
+    is_factor = any(
+        name in getattr(site.structure, key, ()) for key in ("substructures", "members")
+    )
     return "times design" if is_factor else next(units, "times design")

@@ -70,12 +70,12 @@ function draw(view) {
   fill("figures", view.figures, figureCard);
   fill("tables", view.tables, tableCard);
   // With no structure to draw, the page is a sheet of charts and tables.
-  if (view.members) structure.draw(view);
-  else byId("plots").className = "sheet";
+  byId("plots").className = view.members ? view.drawing?.kind ?? "" : "sheet";
   // All cards first: each one's width depends on those after it.
   for (const chart of view.charts.filter(({ title }) => !chartCards.has(title))) {
     chartCards.set(chart.title, new ChartCard(chart, byId("plots"), !embedded));
   }
+  if (view.members) structure.draw(view);
   for (const chart of view.charts) chartCards.get(chart.title).draw(chart);
 }
 

@@ -1,10 +1,11 @@
-// The displaced structure: a frame whose storeys are coloured by their stiffness, or else, as the
-// site file holds no geometry, a stick of the degrees of freedom beside a list of the members.
+// The displaced structure, coloured by its stiffness. Where the site file holds no geometry for a
+// `Drawing`, it is a sketch of storeys, or a stick of the degrees of freedom.
 
 const SKETCH = { centre: 116, ground: 372, top: 24, halfWidth: 42, sway: 40, labels: 12, notes: 204 };
 // Estimates come in bursts; playing this many seconds behind the newest keeps the motion smooth.
 const PLAYBACK_DELAY = 0.7;
 const GRAVE_LOSS = 0.3;
+const FINDINGS = ["lost", "candidate", "suspect"];
 const STATES = {
   lost: "loss", candidate: "possible place", suspect: "suspected", unknown: "no verdict",
   steady: "no loss found",
@@ -16,8 +17,14 @@ function memberColour(member) {
   return `color-mix(in srgb, ${colour("lost")} ${100 * gravity}%, ${colour("slight")})`;
 }
 
+// What follows a member's name on a drawing.
+function memberFinding(member) {
+  if (member?.state === "lost") return ` −${member.status.match(/\d+ %/)}`;
+  return FINDINGS.includes(member?.state) ? " ?" : "";
+}
+
 function memberRow(member) {
-  const row = element("li", "", element("span", "", member.place), element("b", "", member.status));
+  const row = element("li", "", element("span", "", member.storey ? `${member.place} (${member.name})` : member.place), element("b", "", member.status));
   row.style.borderColor = memberColour(member);
   return row;
 }
@@ -27,18 +34,22 @@ class StructureCard {
     this.card = card;
     this.svg = card.querySelector("svg");
     this.reach = 0; // m, the displacement that is drawn as the full sway
+    this.drawing = new Drawing(this.svg, this.add.bind(this));
+    new ResizeObserver(() => this.view?.drawing && this.draw(this.view)).observe(card);
   }
 
   draw(view) {
     this.view = view;
-    const framed = view.storeys && view.shape;
-    this.card.querySelector("ul").replaceChildren(...(framed ? [] : view.members.map(memberRow)));
+    const framed = view.storeys && view.shape && !view.drawing;
+    const listed = view.members.filter(({ state }) => !view.drawing || FINDINGS.includes(state));
+    this.card.querySelector("ul").replaceChildren(...(framed ? [] : listed.map(memberRow)));
     const states = [...new Set(view.members.map(({ state }) => state))];
     this.card.querySelector(".keys").replaceChildren(
       ...states.map((state) => element("span", `key ${state}`, STATES[state])),
       states.length ? "" : element("span", "key unknown", "stiffness not watched"),
     );
-    this.svg.toggleAttribute("hidden", !view.shape);
+    this.svg.toggleAttribute("hidden", !(view.shape || view.drawing));
+    if (view.drawing) this.drawing.update(view.drawing, view.members);
     if (view.shape) this.move(view.shape);
   }
 
@@ -46,13 +57,14 @@ class StructureCard {
     this.dofs = estimate[0].length;
     const peak = estimate.flat().reduce((most, value) => Math.max(most, Math.abs(value)), 1e-12);
     this.reach = Math.max(peak, 0.9 * this.reach);
-    if (!this.links) this.build();
-    this.paint();
-    const what = this.view.storeys ? "" : "The degrees of freedom in order, not the real shape. ";
+    const { drawing, storeys } = this.view;
+    if (!drawing && !this.links) this.build();
+    if (!drawing) this.paint();
+    const what = storeys || drawing ? "" : "The degrees of freedom in order, not the real shape. ";
     const when = time.length === 1 ? `At its largest displacement (${time[0].toFixed(2)} s)` : "Now";
     const sway = `${Number((1e3 * this.reach).toPrecision(2))} mm`;
     this.card.querySelector("p").textContent =
-      `${what}${when}, exaggerated: full sway is ${sway}. Squares mark the sensors.`;
+      `${what}${when}, exaggerated: full sway is ${sway}. Squares mark the sensors${drawing ? ", and circles the hot spots" : ""}.`;
     if (time.length === 1) return this.pose(0);
     const lead = time.at(-1) - PLAYBACK_DELAY - performance.now() / 1e3;
     if (this.lead === undefined) requestAnimationFrame(() => this.play());
@@ -100,9 +112,7 @@ class StructureCard {
       const noted = member && (this.dofs <= SKETCH.labels || (lost && lastNote - this.level(index) > 13));
       if (noted) lastNote = this.level(index);
       const note = this.notes[index];
-      const doubt = ["candidate", "suspect"].includes(member?.state) ? " ?" : "";
-      const finding = lost ? ` −${member.status.match(/\d+ %/)}` : doubt;
-      note.textContent = noted ? member.name + finding : "";
+      note.textContent = noted ? member.name + memberFinding(member) : "";
       note.setAttribute("class", lost ? "lost" : "");
     });
   }
@@ -126,6 +136,7 @@ class StructureCard {
 
   pose(row) {
     const { estimate, truth } = this.view.shape;
+    if (this.view.drawing) return this.drawing.pose(estimate[row], truth?.[row], this.reach);
     const place = (rows) => [0, ...rows[row]].map((u) => SKETCH.centre + (SKETCH.sway * u) / this.reach);
     const places = place(estimate);
     const sensor = (dof) => `M${places[dof]} ${this.level(dof) - 8}h0.01`;

@@ -1,16 +1,14 @@
 """What can be said of each member's stiffness."""
 
-import re
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from agent.pipeline.results import Summary
+from agent.report.web.places import name_member, storey_of
 from agent.site.schema import Site
 
 # The most worrying first. A candidate is a member that a latched finding may be in.
 State = Literal["lost", "candidate", "suspect", "unknown", "steady"]
-
-_DIRECTIONS = {"": "", "x": " along x", "y": " along y", "t": " in torsion"}
 
 
 @dataclass(frozen=True)
@@ -27,25 +25,18 @@ class Member:
 
     @property
     def title(self) -> str:
-        return self.name if self.place == self.name else f"{self.place} ({self.name})"
+        plain = self.place.replace(" ", "").startswith(self.name.replace(" ", ""))  # as `span 1` is
+        return self.place if plain else f"{self.place} ({self.name})"
 
 
 def list_members(site: Site, summary: Summary) -> list[Member]:
     """Return the members that are watched or latched, the most worrying first."""
     members = []
     for name in summary.design | summary.detectable | summary.damage:
-        place, storey = _locate(site, name)
+        place, storey = name_member(site, name), storey_of(site, name)
         detectable = summary.detectable.get(name)
         members.append(Member(name, place, storey, *_assess(summary, name), detectable))
     return sorted(members, key=lambda member: (get_args(State).index(member.state), -member.loss))
-
-
-def _locate(site: Site, name: str) -> tuple[str, int | None]:
-    if site.structure.kind == "modal":
-        return name.replace("k_mode", "mode "), None
-    if site.structure.kind != "matrices" and (parts := re.fullmatch(r"k([xyt]?)(\d+)", name)):
-        return f"storey {parts[2]}{_DIRECTIONS[parts[1]]}", int(parts[2])
-    return "the whole structure" if name == "k_all" else name, None
 
 
 def _assess(summary: Summary, name: str) -> tuple[State, float, str]:

@@ -26,7 +26,8 @@ def list_news(summary: Summary, members: list[Member]) -> list[str]:
     parts = []
     if lost := [f"{m.title} {m.status}" for m in members if m.state == "lost"]:
         seen = all(loss.acknowledged for loss in summary.damage.values())
-        parts.append(f"damage{', acknowledged' * seen}: {word_names(lost)} of its stiffness")
+        whose = "their" if lost[-1].startswith(("columns of", "beams of")) else "its"
+        parts.append(f"damage{', acknowledged' * seen}: {word_names(lost)} of {whose} stiffness")
     if summary.change:
         seen = summary.change.acknowledged
         parts.append(f"the structure has changed, place unknown{', acknowledged' * seen}")

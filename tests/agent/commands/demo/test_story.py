@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from agent.acquisition.wiring import data_sheet_noise, wire
-from agent.commands.demo.story import SCENARIO, SITE, Story
+from agent.commands.demo.story import SCENARIO, SITE, Story, demo_files
 from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
 from agent.pipeline.pipeline import Pipeline
@@ -35,6 +35,20 @@ def test_one_alarm_follows_the_damage_and_names_its_storey(seed):
     assert story.steps[-1].text.endswith(f" {100 * summary.damage['k3'].loss:.0f} %.")
     (warning,) = summary.warnings  # a frame's higher modes are not a shear building's
     assert warning.startswith("The model explains the measured modes at 4.")
+
+
+@pytest.mark.parametrize(
+    ("structure", "member", "words"),
+    [("bridge", "span2", "span 2"), ("tower", "segment1", "segment 1 (0 to 10 m)")],
+)
+def test_other_structures_members_are_told_by_their_plain_names(structure, member, words):
+    site_file, scenario = demo_files(structure)
+    site = load_site(site_file)
+    alarms = [Alarm(130, "suspect", "", {"parameter": member})]
+    summary = replace(Pipeline(site).summary(), samples=10_000, alarms=alarms)
+    _, damage, suspicion = Story(site, scenario).advance(summary, origin=0.0)
+    assert f"{words} loses 25 %" in damage.text
+    assert f"after the damage, structwatch suspects {words}" in suspicion.text
 
 
 def test_a_withdrawn_suspicion_and_a_change_with_no_place_are_each_told_once():

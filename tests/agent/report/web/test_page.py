@@ -53,7 +53,7 @@ def damaged(site, member):
     now = {name: value * (0.7 if name == member else 1) for name, value in design.items()}
     results.mean[:, outputs.parameter_columns] = list(now.values())
     summary = make_summary(
-        design=design,
+        design={p.name: p.value for p in plant.parameters if not p.is_support},
         parameters={name: Parameter(value, value / 100) for name, value in now.items()},
         damage={member: MemberLoss(0.3, 0.28, 0.32, False, ())},
         baseline="learning",
@@ -193,3 +193,40 @@ def test_the_server_only_gives_its_page_to_this_machine(method, path, host, stat
         connection.request(method, path, headers={"Host": host})
         assert connection.getresponse().status == status
         connection.close()
+
+
+BEAM = {"kind": "beam", "spans": [20, 30], "bending_stiffness": 4e10, "mass": 9000}
+TOWER = {"kind": "tower", "heights": [0, 30], "diameters": [1.2, 0.6], "walls": 0.01}
+FRAME = {"kind": "frame", "heights": [4, 3], "bays": [6], "masses": 3e4}
+FRAME |= {"columns": {"inertia": 3e-4}, "beams": {"inertia": 4e-4}}
+
+
+@pytest.mark.parametrize(
+    ("structure", "sensor", "spot", "member", "words"),
+    [
+        (BEAM, {"at": 35}, {"at": 10, "fibre": 1}, "span2", "span 2"),
+        (TOWER, {"at": 30}, {"at": 0}, "segment1", "segment 1 (0 to 10 m)"),
+        (FRAME, {"dof": 2}, {"storey": 1, "column": 2, "fibre": 0.1}, "b1", "beams of floor 1"),
+    ],
+)
+def test_a_geometry_is_drawn_with_its_names_within_a_phones_width(
+    browser, tmp_path, structure, sensor, spot, member, words
+):
+    site = make_site(
+        structure=structure | {"damping": {"ratio": 0.02}},
+        loads=[],
+        channels=[{"name": "<b>far</b>"} | sensor],
+        hotspots=[{"name": "base", "curve": 71} | spot],
+    )
+    with open_page(browser, write_report(tmp_path, site, *damaged(site, member)), 360) as page:
+        assert words in page.inner_text("#headline")
+        assert "−30 %" in page.text_content("#structure text.lost")
+        assert page.text_content("#structure text.sensor") == "<b>far</b>"
+        sensed, hot = (page.locator(f"path.{n}").bounding_box() for n in ("sensor", "hotspot"))
+        if structure is BEAM:
+            assert sensed["x"] > hot["x"] + 120
+        else:
+            assert sensed["y"] < hot["y"] - 120
+        for label in page.locator("#structure text").all():
+            box = label.bounding_box()
+            assert 0 <= box["x"] <= 360 - box["width"]
