@@ -10,6 +10,7 @@ from estimators.methods.registry import build_estimator
 from estimators.methods.smoother import SmoothingEstimator
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
+from estimators.numerics.work import Work
 
 # Changes that are worth building the filter anew for, as fractions.
 _NOTICEABLE_STIFFNESS, _NOTICEABLE_DAMPING = 0.01, 0.2
@@ -39,21 +40,11 @@ class MonitoredSmoother(SmoothingEstimator):
         self.monitor = Monitor(plant, options)
         self._revision = 0
 
-    def update(self, measurements: Floats) -> Estimates:
-        pieces = []
+    def _advance(self, new: Floats, count: int, final: bool) -> Work[Estimates]:
         # The monitor is kept level with the smoother, so that the cut into blocks cannot matter.
-        while len(measurements):
-            needed = self._window - self._owed - len(self._waiting)
-            piece, measurements = measurements[:needed], measurements[needed:]
-            self.monitor.update(piece)
-            pieces.append(super().update(piece))
-        return self.outputs.join(pieces)
-
-    def finish(self) -> Estimates:
-        self.monitor.finish()
-        return super().finish()
-
-    def _advance(self, new: Floats, count: int) -> Estimates:
+        self.monitor.update(new)
+        if final:
+            self.monitor.finish()
         samples = self._tracker.seen - self._owed + np.arange(count, dtype=np.float64)
         if self._revision != self.monitor.revision:
             self._revision = self.monitor.revision
@@ -61,7 +52,8 @@ class MonitoredSmoother(SmoothingEstimator):
             if _differ(plant, model.plant):
                 self._tracker.change_model(model.changed(plant))
                 self._rebuild_system()
-        pairs = zip(super()._advance(new, count), self.monitor.parameters_at(samples), strict=True)
+        estimates = yield from super()._advance(new, count, final)
+        pairs = zip(estimates, self.monitor.parameters_at(samples), strict=True)
         known = self.outputs.parameter_columns.start
         return Estimates(
             *(np.hstack([response[:, :known], tracked]) for response, tracked in pairs)

@@ -1,32 +1,14 @@
-"""A Kalman filter on a `NoisySystem`, and the smoother that goes back over it."""
+"""A Kalman filter on a `NoisySystem`, a sample at a time, for estimates with no lag."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from estimators.kalman import kernels
+from estimators.kalman import kernels, thresholds
 from estimators.kalman.system import NoisySystem
-from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.arrays import Floats
 from estimators.numerics.vectors import TILE
-
-# Of the state's variance over the noise's. Beyond it, as when strong motion ends in near silence,
-# rounding would ruin the covariance, and it is better to start again.
-_WIDEST_RANGE = 1e8
-
-
-class Trace(NamedTuple):
-    """What the smoother needs to know of a run of the filter; see `kernels.run_filter`."""
-
-    innovations: Floats
-    gains: Floats
-    gain_of: Integers
-    cross: Floats
-
-
-_NO_TRACE = Trace(
-    np.empty((0, 0)), np.empty((0, 0, 0, 0)), np.empty(0, dtype=np.int64), np.empty((0, 0, 0))
-)
 
 
 class KalmanFilter:
@@ -44,7 +26,7 @@ class KalmanFilter:
         self._longest_stride = int(self._STRIDE_PERIODS * system.model.period)
         remembered = np.zeros(states + system.outputs + states * channels)
         self._status = np.concatenate([np.zeros(kernels.MISSED), missed, remembered])
-        self._status[kernels.CHECK_EVERY] = max(32, round(system.model.period))
+        self._status[kernels.CHECK_EVERY] = thresholds.check_interval(system.model.period)
         self._step = np.zeros((states + channels, TILE * math.ceil(rows / TILE)))
         self._std = np.zeros(system.outputs)
         self._work = np.zeros((channels + states, rows))
@@ -55,25 +37,15 @@ class KalmanFilter:
         never_seen = np.full(system.channels, np.inf)
         return cls(system, np.zeros(system.states), system.prior(static_levels), never_seen)
 
-    @property
-    def prediction(self) -> Floats:
-        """The state expected at the next sample."""
-        return self._x.copy()
-
     def moved_to(self, system: NoisySystem) -> Self:
         """Return a copy that goes on with other levels."""
         if system is self.system:
             return self.copy()
-        mapping = system.carry_over(self.system)
         missed = self._status[kernels.MISSED :][: system.channels]
-        channels = slice(system.channels)
-        spread = ((self._joint[:, channels].T @ self._covariance) * self._joint[:, channels].T).sum(
-            axis=1
-        )
-        noise = (system.noise[channels] ** 2).sum(axis=1)
-        if not (np.abs(spread) < _WIDEST_RANGE * noise)[missed == 0].all():
+        moved = system.take_over(self.system, self._x, self._covariance, missed == 0)
+        if moved is None:
             return self.start(system, np.zeros_like(system.levels))
-        return type(self)(system, mapping @ self._x, mapping @ self._covariance @ mapping.T, missed)
+        return type(self)(system, *moved, missed)
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
@@ -83,7 +55,7 @@ class KalmanFilter:
         twin._std, twin._work = self._std.copy(), self._work.copy()
         return twin
 
-    def run(self, samples: Floats, trace: Trace = _NO_TRACE) -> tuple[Floats, Floats, Floats]:
+    def run(self, samples: Floats) -> tuple[Floats, Floats, Floats]:
         """Filter (samples, channels), NaN where masked.
 
         Returns the outputs' means and standard deviations (samples, outputs), and the sum of the
@@ -106,72 +78,20 @@ class KalmanFilter:
             mean,
             std,
             energies,
-            *trace,
         )
         return mean, std, energies
 
-    def is_steady_on(self, samples: Floats) -> bool:
-        """Whether the gains will stay as they are through `samples`."""
-        present = self._status[kernels.MISSED :][: self.system.channels] == 0
-        return bool(self._status[kernels.SETTLED] and (np.isfinite(samples) == present).all())
+    @property
+    def is_settled(self) -> bool:
+        """Whether the gains will stay as they are until a channel drops out or comes back."""
+        return bool(self._status[kernels.SETTLED])
 
 
 class StridingFilter(KalmanFilter):
     """Holds its gains for as long as they change by a few per cent at most.
 
     The biases take a minute to settle after every new fit. At a high rate, updating the covariance
-    at each sample meanwhile costs twenty times the filtering. A smoother cannot do so: it subtracts
-    variances that are nearly equal.
+    at each sample meanwhile costs twenty times the filtering.
     """
 
     _STRIDE_PERIODS = 0.25
-
-
-class Smoothed(NamedTuple):
-    """The outcome of `Smoother.run`."""
-
-    mean: Floats  # (samples estimated, outputs)
-    std: Floats
-    energies: Floats  # as from `KalmanFilter.run`, for the whole window
-    after: KalmanFilter  # the filter after the samples estimated
-
-
-class Smoother:
-    """Estimates the start of a window from all of it."""
-
-    def __init__(self) -> None:
-        # While the gains are steady, the variance that smoothing removes is the same for every
-        # window. It is by far the dearest part, so it is kept.
-        self._steady_key: tuple[bytes, int, int] | None = None
-        self._steady_explained = np.empty((0, 0))
-
-    def run(self, start: KalmanFilter, window: Floats, count: int) -> Smoothed:
-        """Estimate the first `count` samples of `window` (samples, channels). `start` is kept."""
-        system, steady = start.system, start.is_steady_on(window)
-        near = _blank_trace(system, count, 1 if steady else count, with_cross=True)
-        ahead = len(window) - count
-        far = _blank_trace(system, ahead, 1 if steady else ahead, with_cross=False)
-        after = start.copy()
-        mean, std, near_energies = after.run(window[:count], near)
-        _, _, far_energies = after.copy().run(window[count:], far)
-
-        key = (near.gains.tobytes() + near.cross.tobytes(), count, ahead) if steady else None
-        known = steady and key == self._steady_key
-        explained = self._steady_explained if known else np.zeros_like(std)
-        r, N = np.zeros(system.states), np.zeros((0, 0) if known else (system.states,) * 2)
-        transition = system.matrix[system.channels :][: system.states]
-        kernels.run_smoother(transition, *far, mean[:0], explained, r, N)
-        kernels.run_smoother(transition, *near, mean, explained, r, N)
-        if steady:
-            self._steady_key, self._steady_explained = key, explained
-        std = np.sqrt(np.maximum(std**2 - explained, 1e-6 * std**2))
-        return Smoothed(mean, std, np.concatenate([near_energies, far_energies]), after)
-
-
-def _blank_trace(system: NoisySystem, samples: int, gains: int, with_cross: bool) -> Trace:
-    return Trace(
-        np.empty((samples, system.channels)),
-        np.empty((gains, 2, system.channels, system.states)),
-        np.empty(samples, dtype=np.int64),
-        np.empty((gains if with_cross else 0, system.states, system.outputs)),
-    )

@@ -1,4 +1,4 @@
-"""The compiled Kalman filter and smoother for a `NoisySystem`.
+"""The compiled Kalman filter for a `NoisySystem`.
 
 The covariance is updated until it has settled: at every sample, or in strides of many samples while
 the gains change slowly. Within a stride, and from settling until a channel drops out or comes back,
@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from estimators.kalman import thresholds
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.compiled import kernel
 from estimators.numerics.vectors import multiply_into
@@ -20,17 +21,10 @@ from estimators.numerics.vectors import multiply_into
 # state's variances at the last check, and then the last stride's deviations and gains.
 SETTLED, FRESH, SINCE_CHECK, CHECK_EVERY, SURPRISE, STRIDE, HELD, MISSED = range(8)
 
-_SETTLED_CHANGE = 2e-3  # of any variance, between two checks
 # Over a stride, of any output's standard deviation and of any state's gains. What holding the gains
 # costs goes with the square of their change.
 _STD_CHANGE, _GAIN_CHANGE = 0.03, 0.1
 _SHORTEST_STRIDE = 8  # a shorter one costs about as much as its steps
-# A sensor that was away for this many checks may have been reset or moved: its bias is new.
-_LONG_ABSENCE = 4
-# Innovations whose recent variance is over this many times the expected one widen the stated
-# standard deviations, for the moment that it takes the levels to follow.
-_SURPRISING = 3.0
-_SURPRISE_MEMORY = 32.0  # samples
 
 
 @kernel
@@ -59,14 +53,14 @@ def _note_absences(
         missed, valid = status[MISSED + channel], math.isfinite(sample[channel])
         status[MISSED + channel] = 0 if valid else missed + 1
         bias = bias_of[channel]
-        if valid and bias >= 0 and missed > _LONG_ABSENCE * status[CHECK_EVERY]:
+        if valid and bias >= 0 and missed > thresholds.LONG_ABSENCE * status[CHECK_EVERY]:
             predicted, variance = 0.0, noise[channel, channel]
             for i in range(len(x)):
                 predicted += joint[i, channel] * x[i]
                 for j in range(len(x)):
                     variance += joint[i, channel] * P[i, j] * joint[j, channel]
             x[bias] += sample[channel] - predicted
-            P[bias, bias] += 100 * variance
+            P[bias, bias] += thresholds.UNKNOWN_BIAS * variance
 
 
 @kernel
@@ -198,7 +192,7 @@ def _end_stride(work: Floats, step: Floats, noise: Floats, P: Floats, status: Fl
     if status[SINCE_CHECK] >= status[CHECK_EVERY]:
         status[SINCE_CHECK], status[SETTLED] = 0, 1
         for i in range(states):
-            if abs(P[i, i] - status[MISSED + channels + i]) > _SETTLED_CHANGE * P[i, i]:
+            if abs(P[i, i] - status[MISSED + channels + i]) > thresholds.SETTLED_CHANGE * P[i, i]:
                 status[SETTLED] = 0
             status[MISSED + channels + i] = P[i, i]
 
@@ -230,13 +224,12 @@ def _apply_gains(
     mean: Floats,
     std: Floats,
     energies: Floats,
-    innovations: Floats,
 ) -> None:
     """Step through rows that share their gains. Unsigned indices spare the test for negatives."""
     states, channels = np.uint64(len(x)), np.uint64(samples.shape[1])
     known, result = np.empty(len(step)), np.empty(step.shape[1])
     present = status[MISSED : MISSED + samples.shape[1]] == 0
-    weight = present.sum() / _SURPRISE_MEMORY / samples.shape[1]
+    weight = present.sum() / thresholds.SURPRISE_MEMORY / samples.shape[1]
     surprise, per_value = status[SURPRISE], 1 / max(present.sum(), 1)
     for i in range(states):
         known[i] = x[i]
@@ -251,12 +244,10 @@ def _apply_gains(
             energy += result[channel] ** 2
         energies[row] = energy
         surprise += weight * (energy * per_value - surprise)
-        widening = math.sqrt(surprise) if surprise > _SURPRISING else 1.0
+        widening = math.sqrt(surprise) if surprise > thresholds.SURPRISING else 1.0
         for j in range(np.uint64(len(step_std))):
             mean[row, j] = result[channels + states + j]
             std[row, j] = step_std[j] * widening
-        for channel in range(np.uint64(innovations.shape[1])):
-            innovations[row, channel] = result[channel]
     for i in range(states):
         x[i] = known[i]
     status[SURPRISE] = surprise
@@ -278,18 +269,9 @@ def run_filter(
     mean: Floats,
     std: Floats,
     energies: Floats,
-    innovations: Floats,
-    gains: Floats,
-    gain_of: Integers,
-    cross: Floats,
 ) -> None:
-    """Filter `samples` into `mean`, `std` and `energies`, moving x, P and `status` on.
-
-    For a smoother, unless `innovations` is empty, it also keeps the whitened innovations and each
-    sample's index into `gains` and, unless that is empty, `cross`.
-    """
-    states, channels = len(x), samples.shape[1]
-    row = kept = 0
+    """Filter `samples` into `mean`, `std` and `energies`, moving x, P and `status` on."""
+    states, row = len(x), 0
     while row < len(samples):
         if status[HELD] and _pattern_changes(samples[row], status):
             _update_gains(joint, noise, P, status, step, step_std, work)  # lost if just restored
@@ -305,74 +287,9 @@ def run_filter(
                 status[STRIDE] = _choose_stride(work, step_std, states, longest_stride, status)
             end = min(end, row + int(status[STRIDE] - status[HELD]))
         end = _end_of_pattern(samples, row + 1, end, status)
-        _apply_gains(samples, row, end, x, status, step, step_std, mean, std, energies, innovations)
-        if len(innovations):
-            for i in range(states):
-                for channel in range(channels):
-                    gains[kept, 0, channel, i] = step[i, channel]
-                    gains[kept, 1, channel, i] = work[channel, channels + i]
-                for j in range(mean.shape[1] if len(cross) else 0):
-                    cross[kept, i, j] = work[channels + i, channels + states + j]
-            gain_of[row:end] = kept
-            kept += 1
+        _apply_gains(samples, row, end, x, status, step, step_std, mean, std, energies)
         if not settled:
             status[HELD] += end - row
             if status[HELD] == status[STRIDE]:
                 _end_stride(work, step, noise, P, status)
         row = end
-
-
-@kernel
-def run_smoother(
-    transition: Floats,
-    innovations: Floats,
-    gains: Floats,
-    gain_of: Integers,
-    cross: Floats,
-    mean: Floats,
-    explained: Floats,
-    r: Floats,
-    N: Floats,
-) -> None:
-    """Go back over what `run_filter` kept, carrying r and N of Durbin and Koopman's smoother.
-
-    Corrects the rows that `mean` has. Fills `explained` with the variance that this removes,
-    unless N is empty, which saves nearly all of the work.
-    """
-    states, channels = len(r), innovations.shape[1]
-    closed_loop = np.empty((states, states))
-    information = np.empty((states, states))
-    half = np.empty((states, states))
-    weighted = np.empty(cross.shape[1:])
-    earlier = np.empty(states)
-    current = -1
-    for row in range(len(innovations) - 1, -1, -1):
-        index = gain_of[row]
-        to_innovation = gains[index, 0]
-        if index != current:
-            current = index
-            np.dot(gains[index, 1].T, to_innovation, closed_loop)
-            closed_loop += transition
-            np.dot(to_innovation.T, to_innovation, information)
-        if row < len(mean):
-            for i in range(states):
-                for j in range(mean.shape[1]):
-                    mean[row, j] += r[i] * cross[index, i, j]
-            if len(N):
-                np.dot(N, cross[index], weighted)
-                for i in range(states):
-                    for j in range(mean.shape[1]):
-                        explained[row, j] += weighted[i, j] * cross[index, i, j]
-        earlier[:] = 0
-        for i in range(states):
-            for j in range(states):
-                earlier[j] += r[i] * closed_loop[i, j]
-        for channel in range(channels):
-            for j in range(states):
-                earlier[j] -= innovations[row, channel] * to_innovation[channel, j]
-        for i in range(states):
-            r[i] = earlier[i]
-        if len(N):
-            np.dot(N, closed_loop, half)
-            np.dot(closed_loop.T, half, N)
-            N += information

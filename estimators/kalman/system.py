@@ -5,7 +5,11 @@ import scipy.linalg
 
 from estimators.models.loads import LoadModel
 from estimators.models.statespace import Hold, stationary_covariance
-from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.arrays import Flags, Floats, Integers
+
+# Of a channel's predicted variance over its noise's: the root of a double's precision. Beyond it,
+# as when strong motion ends in near silence, rounding would ruin the covariance.
+_WIDEST_RANGE = 1e8
 
 
 class NoisySystem:
@@ -94,7 +98,21 @@ class NoisySystem:
         matrix[self.biases] = noise[self.biases] = 0
         return stationary_covariance(matrix, noise @ noise.T)
 
-    def carry_over(self, old: "NoisySystem") -> Floats:
+    def take_over(
+        self, old: "NoisySystem", mean: Floats, covariance: Floats, present: Flags
+    ) -> tuple[Floats, Floats] | None:
+        """Return a state estimate of `old` as one of this, or None if it is better to start again.
+
+        `present` are the channels that are being measured.
+        """
+        C, noise = old.matrix[: self.channels], (self.noise[: self.channels] ** 2).sum(axis=1)
+        predicted = ((C @ covariance) * C).sum(axis=1)
+        if not (np.abs(predicted) < _WIDEST_RANGE * noise)[present].all():
+            return None
+        mapping = self._mapping_from(old)
+        return mapping @ mean, mapping @ covariance @ mapping.T
+
+    def _mapping_from(self, old: "NoisySystem") -> Floats:
         """Return the (states, old states) matrix that turns a state of `old` into one of this."""
         shared = len(self.model.sampled[Hold.CONSTANT].A) + len(self.biases)
         blank = np.zeros((self.states - shared, old.states - shared))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from estimators.kalman.filter import KalmanFilter
 from estimators.kalman.system import NoisySystem
 from estimators.methods.interface import Outputs
 from estimators.models.loads import LoadModel
@@ -10,6 +9,7 @@ from estimators.models.plant import Plant
 from estimators.noise.tracker import LevelTracker, hop_length
 from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State, nest, part
+from estimators.numerics.work import Work
 
 
 class AdaptiveEstimator:
@@ -35,8 +35,8 @@ class AdaptiveEstimator:
         self._tracker.restore(part("levels", state))
         self._rebuild_system()
 
-    def _refit(self) -> bool:
-        changed = self._tracker.refit()
+    def _refit(self) -> Work[bool]:
+        changed = yield from self._tracker.refit()
         if changed:
             self._rebuild_system()
         return changed
@@ -46,12 +46,6 @@ class AdaptiveEstimator:
             levels = self._tracker.fit.levels.copy()
             levels[self._tracker.model.load_levels] *= self._headroom
             self._system = NoisySystem(self._tracker.model, levels)
-
-    def _first_filter(self, kind: type[KalmanFilter] = KalmanFilter) -> KalmanFilter | None:
-        """Return a new filter, or None while no channel has given enough to find levels from."""
-        if self._system is None:
-            return None
-        return kind.start(self._system, self._tracker.static_levels())
 
     def _audible(self, samples: Floats) -> Floats:
         """Mask the channels whose noise is not known yet, and which so cannot be weighed."""

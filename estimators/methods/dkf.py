@@ -14,6 +14,7 @@ from estimators.methods.interface import Estimates
 from estimators.methods.options import Options, UnsuitableError
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
+from estimators.numerics.work import complete
 
 # A filter that cannot look ahead pays for holding down the drift with a phase error at the first
 # mode, where the fatigue is. Taking the loads' variance this many times as large cuts that error
@@ -72,12 +73,11 @@ class DualKalmanFilter(AdaptiveEstimator):
         return taken, self._start(give_up_on=self._hop)
 
     def _start(self, give_up_on: int) -> Estimates:
-        self._refit()
-        first = self._first_filter(StridingFilter)
-        if first is None:
+        complete(self._refit())
+        if self._system is None:
             self._owed -= give_up_on
             return self.outputs.unknown(give_up_on)
-        self._filters = [first] * 3
+        self._filters = [StridingFilter.start(self._system, self._tracker.static_levels())] * 3
         self._between_copies, self._owed = self._owed, 0
         return self._refilter()
 
@@ -89,7 +89,7 @@ class DualKalmanFilter(AdaptiveEstimator):
         taken = self._tracker.observe(samples, energies, stop_when_due=True)
         self._since_copy += taken
         if self._tracker.due:
-            self._refit()
+            complete(self._refit())
             self._refilter()
             mean, std = mean[:taken], std[:taken]
         if self._since_copy == self._copy_every:

@@ -9,6 +9,7 @@ from estimators.models.statespace import Hold
 from estimators.noise.likelihood import Likelihood
 from estimators.noise.spectra import Bands, ModelSpectra
 from estimators.numerics.arrays import Flags, Floats, Integers
+from estimators.numerics.work import Work, complete
 
 # No model matches a channel to better than this share of its variance.
 _LEAST_NOISE = 1e-6
@@ -26,6 +27,9 @@ _PRICE_OF_LOAD_NOISE = 1000.0
 _WORTH_A_STATE = 3.0
 _WORTH_RESCALING = 4.0
 _WORTH_RESHAPING = 12.0
+# The filter's work goes with the cube of its states, and data that fit badly would ask for every
+# colour. So the colours get one of second order and one of first on each mass, and a few more.
+_STATES_A_DOF, _FEW_STATES = 3, 52
 _MOST_CACHED = 300_000  # values of the model's spectra
 
 
@@ -48,7 +52,7 @@ class LevelFitter:
         self._model = model
         self._spectra = ModelSpectra(model)
         self._lengths = segment_lengths
-        self._bands: dict[int, Bands] = {}
+        self._bands: dict[int, tuple[Bands, Floats]] = {}  # and their expected spectra
         channels = model.plant.channels
         self._stated_noise = np.array([(channel.noise or 0.0) ** 2 for channel in channels])
         self._reads_load = np.array([channel.load is not None for channel in channels])
@@ -62,8 +66,11 @@ class LevelFitter:
             slow = [i for i, c in enumerate(model.components) if c.is_slowest and not c.named]
             self._price[slow] = _PRICE_OF_LOAD_NOISE
         self._price[model.noise_levels] = _PRICE_OF_LOAD_NOISE * self._reads_load
-        self._has_states = np.zeros(model.level_count, dtype=np.bool_)
-        self._has_states[model.load_levels] = [bool(c.colour.feedback) for c in model.components]
+        self._states = np.zeros(model.level_count, dtype=np.int64)  # that each gives the filter
+        self._states[model.load_levels] = [
+            len(c.colour.feedback) * c.directions.shape[1] for c in model.components
+        ]
+        self._most_states = max(_FEW_STATES, _STATES_A_DOF * model.plant.structure.dofs)
 
     def static_levels(self, offsets: Floats) -> Floats:
         """Return the level at which each static component would give the channels' `offsets`."""
@@ -75,33 +82,28 @@ class LevelFitter:
                 levels[index] = level * (1.0 if component.named else 1e-4)
         return levels
 
-    def fit(self, samples: Floats, channels: Integers, before: Fit | None) -> Fit:
+    def fit(self, samples: Floats, channels: Integers, before: Fit | None) -> Work[Fit]:
         """Fit to `samples` (samples, channels), the gapless columns of the plant's `channels`.
 
         Returns `before` itself if the samples give no reason to change it.
         """
-        likelihood, floor, bands = self._pose(samples, channels)
+        likelihood, floor, bands = yield from self._pose(samples, channels)
         if before is not None:
             noise = self._model.noise_levels
             floor[noise] = np.maximum(floor[noise], _STEEPEST_FALL * before.levels[noise])
         heard = np.zeros(self._model.channels, dtype=np.bool_) if before is None else before.heard
 
-        comparable = before is not None and heard[channels].all()
-        best = likelihood.maximise(
-            floor, self._price, before.levels if before and comparable else None
-        )
-        if before and comparable and len(samples) <= before.span:
+        start = before.levels if before and heard[channels].all() else None
+        best = yield from likelihood.maximise(floor, self._price, start)
+        if before and start is not None and len(samples) <= before.span:
             # Loads change in strength far more often than in kind, and a short stretch tells
             # little of their kind. So the proportions are kept for as long as they will do.
-            rescaled = self._rescale(likelihood, before.levels, floor)
-            rescaled_cost = likelihood.cost(rescaled)
-            if rescaled_cost < likelihood.cost(best) + _WORTH_RESHAPING:
-                cost_before = likelihood.cost(np.maximum(before.levels, floor))
-                unchanged = cost_before < rescaled_cost + _WORTH_RESCALING
-                return before if unchanged else replace(before, levels=rescaled)
+            gain, levels = self._rescale(likelihood, start, floor)
+            if likelihood.cost(levels) < likelihood.cost(best) + _WORTH_RESHAPING:
+                return replace(before, levels=levels) if gain > _WORTH_RESCALING else before
 
-        best = self._prune(likelihood, best, floor)
-        levels = self._hedge(likelihood, best, floor, before)
+        best = yield from self._prune(likelihood, best, floor)
+        levels = yield from self._hedge(likelihood, best, floor, before)
         mismatch = np.empty(0) if before is None else before.mismatch
         if bands.length == self._lengths[-1]:
             mismatch = self._mismatch(likelihood, best, bands, channels)
@@ -111,21 +113,21 @@ class LevelFitter:
 
     def misfit(self, samples: Floats) -> float:
         """Return the negative log-likelihood of (samples, all channels) at the best levels."""
-        likelihood, floor, _ = self._pose(samples, np.arange(self._model.channels))
-        return likelihood.cost(likelihood.maximise(floor, self._price))
+        likelihood, floor, _ = complete(self._pose(samples, np.arange(self._model.channels)))
+        return likelihood.cost(complete(likelihood.maximise(floor, self._price)))
 
-    def _pose(self, samples: Floats, channels: Integers) -> tuple[Likelihood, Floats, Bands]:
+    def _pose(self, samples: Floats, channels: Integers) -> Work[tuple[Likelihood, Floats, Bands]]:
         """Return the samples' likelihood, the least levels, and the bands of the spectra."""
         length = max(n for n in self._lengths if n <= len(samples))
         if length not in self._bands:
-            if sum(bands.expected.size for bands in self._bands.values()) > _MOST_CACHED:
+            if sum(basis.size for _, basis in self._bands.values()) > _MOST_CACHED:
                 self._bands.clear()
-            self._bands[length] = Bands(self._spectra, length)
-        bands = self._bands[length]
-        basis = bands.expected
+            bands = Bands(self._model.last_mode, length)
+            self._bands[length] = bands, (yield from bands.expected(self._spectra))
+        bands, basis = self._bands[length]
         if len(channels) < self._model.channels:
             basis = basis.take(channels, axis=2).take(channels, axis=3)
-        likelihood = Likelihood(basis, *bands.measure(samples))
+        likelihood = Likelihood(basis, *(yield from bands.measure(samples)))
         variances = np.zeros(self._model.channels)
         variances[channels] = [max(column.var(), _QUIETEST) for column in samples.T]
         floor = self._floor(variances, channels)
@@ -155,33 +157,34 @@ class LevelFitter:
         component = self._model.components[index]
         return not component.colour.feedback and component.hold is Hold.LINEAR
 
-    def _rescale(self, likelihood: Likelihood, levels: Floats, floor: Floats) -> Floats:
-        """Return `levels` with all loads multiplied by the likeliest common factor."""
+    def _rescale(
+        self, likelihood: Likelihood, levels: Floats, floor: Floats
+    ) -> tuple[float, Floats]:
+        """Return the gain of the likeliest common factor on all loads, and the levels with it."""
         loads = np.zeros_like(levels)
         loads[self._model.load_levels] = levels[self._model.load_levels]
         rest = np.maximum(levels - loads, floor)
-        basis = np.stack([likelihood.spectra(loads), likelihood.spectra(rest)], axis=1)
-        pair = replace(likelihood, basis=basis)
-        factor = pair.maximise(np.array([0.0, 1.0]), np.zeros(2), start=np.ones(2))[0]
-        rescaled: Floats = factor * loads + rest
-        return rescaled
+        factor, gain = likelihood.likeliest_factor(loads, rest)
+        return gain, factor * loads + rest
 
-    def _prune(self, likelihood: Likelihood, levels: Floats, floor: Floats) -> Floats:
+    def _prune(self, likelihood: Likelihood, levels: Floats, floor: Floats) -> Work[Floats]:
         """Drop, weakest first, the coloured components that the others can stand in for."""
-        information, _ = likelihood.normal_equations(likelihood.spectra(levels))
+        information, _ = yield from likelihood.normal_equations(likelihood.spectra(levels))
         scale = np.sqrt(information.diagonal())
         free = np.flatnonzero((levels - floor) * scale > 1e-2)
         strengths = ((levels - floor) * scale)[free]
         correlation = information[np.ix_(free, free)] / np.outer(scale[free], scale[free])
         covariance = np.linalg.inv(correlation + 1e-9 * np.eye(len(free)))
-        untried = self._has_states[free]
-        kept = ~self._has_states | (floor > 0)
+        untried = self._states[free] > 0
+        kept = (self._states == 0) | (floor > 0)
         cost = likelihood.cost(levels)
         while untried.any():
             losses = strengths[untried] ** 2 / (2 * covariance.diagonal()[untried])
-            if losses.min() > _WORTH_A_STATE:
+            states = self._states[free[untried]]
+            too_many = states.sum() > self._most_states
+            if losses.min() > _WORTH_A_STATE and not too_many:
                 break
-            weakest = np.flatnonzero(untried)[losses.argmin()]
+            weakest = np.flatnonzero(untried)[(losses / states if too_many else losses).argmin()]
             untried[weakest] = False
             # The quadratic model names the candidate. It underrates one that is strong in only a
             # few bins, so the likelihood itself decides.
@@ -189,7 +192,7 @@ class LevelFitter:
             trial_strengths = np.maximum(strengths - gain * strengths[weakest], 0)
             trial = levels.copy()
             trial[free] = floor[free] + trial_strengths / scale[free]
-            if (trial_cost := likelihood.cost(trial)) > cost + _WORTH_A_STATE:
+            if (trial_cost := likelihood.cost(trial)) > cost + _WORTH_A_STATE and not too_many:
                 kept[free[weakest]] = True
                 continue
             levels, cost, strengths = trial, trial_cost, trial_strengths
@@ -197,15 +200,17 @@ class LevelFitter:
         kept[free[untried]] = True
         pruned = np.zeros_like(levels)
         remaining = replace(likelihood, basis=likelihood.basis.compress(kept, axis=1))
-        pruned[kept] = remaining.maximise(floor[kept], self._price[kept], start=levels[kept])
+        pruned[kept] = yield from remaining.maximise(
+            floor[kept], self._price[kept], start=levels[kept]
+        )
         return pruned
 
     def _hedge(
         self, likelihood: Likelihood, best: Floats, floor: Floats, before: Fit | None
-    ) -> Floats:
+    ) -> Work[Floats]:
         """Move the levels that the samples leave open to the safe end of what they allow."""
         model = self._model
-        information, _ = likelihood.normal_equations(likelihood.spectra(best))
+        information, _ = yield from likelihood.normal_equations(likelihood.spectra(best))
         seen = information.diagonal() > 0
         errors = np.zeros_like(best)
         errors[seen] = information.diagonal()[seen] ** -0.5

@@ -7,10 +7,13 @@ import numpy as np
 from estimators.noise.nonnegative import minimise_nonnegative
 from estimators.noise.spectra import unpack
 from estimators.numerics.arrays import Complexes, Floats
+from estimators.numerics.work import Work
 
 _CACHED_VALUES = 30_000  # worked on at once, which is quicker and bounds the memory
 _MOST_STEPS = 30
 _CLOSE_ENOUGH = 0.05  # in log-likelihood
+# A common factor is sought from 10⁻¹² to 10¹², and to within 2 %.
+_OCTAVES, _FINE_OCTAVES = np.linspace(-40, 40, 41), np.linspace(-1.5, 1.5, 49)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Likelihood:
         misfit = ((whitener @ unpack(self.measured)) * whitener.conj()).real.sum(axis=(1, 2))
         return float(self.averages @ (log_determinant + misfit))
 
-    def normal_equations(self, spectra: Floats) -> tuple[Floats, Floats]:
+    def normal_equations(self, spectra: Floats) -> Work[tuple[Floats, Floats]]:
         """Return Fisher's information at `spectra`, and the right-hand side of a scoring step."""
         whiteners = self._whitener(spectra) * self.averages[:, None, None] ** 0.25
         bands, levels, channels, _ = self.basis.shape
@@ -48,9 +51,10 @@ class Likelihood:
             X = (half.reshape(packed.shape).mT.reshape(tall) @ right).reshape(packed.shape)
             rows = (X.real.mT - X.imag).swapaxes(0, 1).reshape(levels + 1, -1)
             products += rows @ rows.T
+            yield packed.size * (16.0 * channels + levels)
         return products[:-1, :-1], products[:-1, -1]
 
-    def maximise(self, floor: Floats, price: Floats, start: Floats | None = None) -> Floats:
+    def maximise(self, floor: Floats, price: Floats, start: Floats | None = None) -> Work[Floats]:
         """Return the likeliest levels at or above `floor`, by Fisher scoring.
 
         `price` is charged, in log-likelihood, for explaining all that is measured by a level. It
@@ -59,13 +63,13 @@ class Likelihood:
         if start is None:
             powers = self.measured.diagonal(axis1=1, axis2=2)
             independent = self.spectra(floor) + powers[:, :, None] * np.eye(powers.shape[1])
-            start = _scoring_step(*self.normal_equations(independent), floor, price, floor)[0]
+            equations = yield from self.normal_equations(independent)
+            start = _scoring_step(*equations, floor, price, floor)[0]
         levels = np.maximum(start, floor)
         cost = self.cost(levels)
         for _ in range(_MOST_STEPS):
-            target, prices = _scoring_step(
-                *self.normal_equations(self.spectra(levels)), floor, price, levels
-            )
+            equations = yield from self.normal_equations(self.spectra(levels))
+            target, prices = _scoring_step(*equations, floor, price, levels)
             for share in (1, 0.7, 0.3, 0.1, 0.01):
                 trial = levels + share * (target - levels)
                 trial_cost = self.cost(trial)
@@ -76,6 +80,26 @@ class Likelihood:
             if gain < _CLOSE_ENOUGH:
                 break
         return levels
+
+    def likeliest_factor(self, scaled: Floats, fixed: Floats) -> tuple[float, float]:
+        """Return the f for which f `scaled` + `fixed` are the likeliest levels, and its gain in
+        log-likelihood over f = 1.
+
+        In the basis that diagonalises both spectra, the cost is Σ log(1 + f λ) + s / (1 + f λ).
+        """
+        whitener = self._whitener(self.spectra(fixed))
+        ratios, basis = np.linalg.eigh(whitener @ unpack(self.spectra(scaled)) @ whitener.conj().mT)
+        whitener = basis.conj().mT @ whitener
+        powers = ((whitener @ unpack(self.measured)) * whitener.conj()).real.sum(axis=2)
+
+        def costs(octaves: Floats) -> Floats:
+            expected = 1 + np.multiply.outer(2**octaves, np.maximum(ratios, 0))
+            return np.asarray((np.log(expected) + powers / expected).sum(axis=2) @ self.averages)
+
+        coarse = costs(_OCTAVES)
+        octaves = _OCTAVES[coarse.argmin()] + _FINE_OCTAVES
+        fine = costs(octaves)
+        return float(2 ** octaves[fine.argmin()]), float(coarse[len(coarse) // 2] - fine.min())
 
     @staticmethod
     def _whitener(spectra: Floats) -> Complexes:

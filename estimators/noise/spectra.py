@@ -15,6 +15,7 @@ import numpy as np
 from estimators.models.loads import TONE_WIDTH, LoadModel
 from estimators.models.statespace import Hold, state_response
 from estimators.numerics.arrays import Complexes, Floats
+from estimators.numerics.work import Work, complete
 
 _BAND_GROWTH, _GROWTH_ABOVE_MODES = 1.15, 1.5
 # A Hann window keeps a constant, such as gravity, out of every bin from this one up.
@@ -47,11 +48,11 @@ class ModelSpectra:
     def variances(self) -> Floats:
         """(levels, channels): the variance that one unit of each level gives each channel."""
         if self._variances is None:
-            self.weigh(*np.empty((2, 0, len(self._angles))))
+            complete(self.weigh(*np.empty((2, 0, len(self._angles)))))
         assert self._variances is not None
         return self._variances
 
-    def weigh(self, weights: Floats, mirrored: Floats) -> Floats:
+    def weigh(self, weights: Floats, mirrored: Floats) -> Work[Floats]:
         """Sum the grid's cells with (bands, cells) weights for positive and negative frequencies.
 
         Returns packed spectra (bands, levels, channels, channels).
@@ -68,6 +69,9 @@ class ModelSpectra:
                 packed = (even[:, cells] * powers[index][cells]) @ real
                 packed += (odd[:, cells] * powers[index][cells]) @ imaginary
                 sums[:, index] += packed.reshape(-1, channels, channels)
+            yield shape.size * (
+                3.0 * len(indices) * len(even) + 16 * len(model.sampled[Hold.CONSTANT].A)
+            )
         levels, each = np.arange(model.level_count), np.arange(channels)
         sums[:, levels[model.noise_levels], each, each] = even.sum(axis=1, keepdims=True)
         walk = even @ (2 * np.sin(self._angles[:, None] / 2)) ** -2
@@ -116,22 +120,25 @@ def _cell_edges(poles: Complexes, first_mode: float) -> Floats:
 class Bands:
     """The frequency bands of segments of one length."""
 
-    def __init__(self, spectra: ModelSpectra, length: int) -> None:
+    def __init__(self, last_mode: float, length: int) -> None:
+        """Bands widen faster above the model's `last_mode`, which is in rad a sample."""
         self.length = length
         self._window = np.sin(np.pi * np.arange(length) / length) ** 2
         self._window /= np.linalg.norm(self._window)
         edges = [_FIRST_BIN]
         while edges[-1] < (top := int(_HIGHEST_FREQUENCY * length)):
-            above_modes = 2 * np.pi * edges[-1] / length > 2 * spectra.model.last_mode
+            above_modes = 2 * np.pi * edges[-1] / length > 2 * last_mode
             growth = _GROWTH_ABOVE_MODES if above_modes else _BAND_GROWTH
             edges.append(min(max(edges[-1] + 1, round(edges[-1] * growth)), top))
         self._edges = np.array(edges)
         self.widths = np.diff(self._edges)  # bins
         self.centres = (self._edges[:-1] + (self.widths - 1) / 2) / length  # cycles a sample
-        # (bands, levels, channels, channels): what `measure` gives on average for a unit level
-        self.expected = spectra.weigh(*self._weights(spectra.edges * length / (2 * np.pi)))
 
-    def measure(self, samples: Floats) -> tuple[Floats, Floats]:
+    def expected(self, spectra: ModelSpectra) -> Work[Floats]:
+        """Return (bands, levels, channels, channels): the mean of `measure` for a unit level."""
+        return spectra.weigh(*self._weights(spectra.edges * self.length / (2 * np.pi)))
+
+    def measure(self, samples: Floats) -> Work[tuple[Floats, Floats]]:
         """Average over half-overlapping segments of (samples, channels), the last at the end.
 
         Returns packed spectra (bands, channels, channels), in which white noise of variance 1
@@ -148,6 +155,7 @@ class Bands:
             for band, (first, width) in enumerate(zip(self._edges, self.widths, strict=False)):
                 values = transform[:, first : first + width]
                 sums[band] += values @ values.conj().T
+            yield transform.size * (500.0 + 8 * channels)
         spectra = (sums.real + sums.imag) / (self.widths[:, None, None] * len(starts))
         # Under a Hann window, two neighbouring bins are worth one.
         averages = self.widths * len(starts) / 2

@@ -7,9 +7,11 @@ import numpy as np
 
 from estimators.models.loads import LoadModel
 from estimators.noise.fit import Fit, LevelFitter
+from estimators.noise.ration import HOPS_A_FIT, Ration
 from estimators.numerics.arrays import Flags, Floats, Integers
 from estimators.numerics.compiled import kernel
 from estimators.numerics.state import State
+from estimators.numerics.work import Work
 
 # Four cumulative-sum tests watch the innovations for these changes of variance.
 _RATIOS = np.array([4.0, 1 / 4.0, 1.3, 1 / 1.3])
@@ -17,26 +19,19 @@ _LOG_RATIOS = np.log(_RATIOS)
 _SLOPES = 1 - 1 / _RATIOS
 _ALARM = 25.0  # log-likelihood
 # The slots of the watch: counts of samples, the innovations' usual size, and the four tests.
-_SEEN, _DUE, _EARLIEST, _CHANGED, _ENERGY, _VALUES, _SUMS, _SINCE, _SLOTS = (
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-    10,
-    14,
-)
+_SEEN, _DUE, _EARLIEST, _CHANGED, _ALARMED, _ENERGY, _VALUES, _SUMS = range(8)
+_SINCE, _SLOTS = _SUMS + len(_RATIOS), _SUMS + 2 * len(_RATIOS)
 
 _MOST_HISTORY = 2**20  # values, 8 MB
 _MOST_SEGMENT = 2**16
+_COPYING = 500.0  # multiply-adds that take as long as picking one value out of the history
 
 
 def hop_length(model: LoadModel, periods: float, seconds: float) -> int:
     """Return a count of samples that lasts at least `periods` of the first mode and `seconds`."""
     least = max(periods * model.period, seconds * model.plant.sample_rate, 32)
-    return 16 * min(math.ceil(least / 16), 256)
+    grain = 16 if least < 1024 else 32  # so that a hop divides into blocks of a useful length
+    return min(grain * math.ceil(least / grain), 4096)
 
 
 class LevelTracker:
@@ -49,7 +44,7 @@ class LevelTracker:
         self.shortest = 3 * hop
         spans = [self.shortest * 2**n for n in range(7)]
         self._spans = spans[:2] + [n for n in spans[2:] if n * model.channels <= _MOST_HISTORY]
-        self._routine = int(routine_spans * self._spans[-1])
+        self._routine = max(int(routine_spans * self._spans[-1]), HOPS_A_FIT * hop)
         # The ages of a load at which it is fitted again. Where checks are to be rare, so are these.
         self._ages = self._spans[:: 2 if routine_spans > 1 else 1]
         self._lengths = tuple(n for n in self._spans[:5:2] if n <= _MOST_SEGMENT)
@@ -58,6 +53,7 @@ class LevelTracker:
         self.capacity = len(self._history)  # samples
         self._watch = np.zeros(_SLOTS)
         self._watch[_DUE] = self._watch[_EARLIEST] = self.shortest
+        self._ration = Ration(hop, model.plant.sample_rate)
         self.fit: Fit | None = None
 
     @property
@@ -91,14 +87,28 @@ class LevelTracker:
         self._watch[_CHANGED] = max(self._watch[_CHANGED], since)
         self._watch[_DUE] = min(self._watch[_DUE], max(self.seen, self.shortest))
 
-    def refit(self) -> bool:
+    def refit(self) -> Work[bool]:
         """Fit the levels to the samples since the last change. Returns whether they changed."""
         before, watch = self.fit, self._watch
         age = self.seen - int(watch[_CHANGED])
-        samples, channels = self.usable(age)
-        if len(channels):
-            self.fit = self._fitter.fit(samples, channels, before)
-        if age < self.shortest or not len(channels):
+        is_new = before is None or before.span == 0
+        is_granted = (
+            is_new
+            or not watch[_ALARMED]
+            or self._ration.take(self.seen, self.recent(self.shortest))
+        )
+        # A load that changes faster than it may be fitted is best served by its mean spectrum.
+        is_last = not is_new and self._ration.next_at > self.seen
+        channels = np.arange(self.model.channels)
+        if is_granted:
+            watch[_ALARMED] = False
+            samples, channels = self.usable(self.seen if is_last else age)
+            yield _COPYING * samples.size
+            if len(channels):
+                self.fit = yield from self._fitter.fit(samples, channels, before)
+        if is_last:
+            wait = self._ration.next_at - self.seen
+        elif age < self.shortest or not len(channels):
             wait = self.shortest // 3
         else:
             wait = next((span - age for span in self._ages if span > age), self._routine)
@@ -194,7 +204,7 @@ def _observe(
                 )
                 if evidence > _ALARM:
                     watch[_CHANGED] = max(watch[_CHANGED], watch[_SINCE + test])
-                    watch[_DUE] = min(watch[_DUE], watch[_EARLIEST])
+                    watch[_DUE], watch[_ALARMED] = min(watch[_DUE], watch[_EARLIEST]), True
                 watch[_SUMS + test] = max(evidence, 0.0)
                 watch[_SINCE + test] = watch[_SINCE + test] if evidence > 0 else watch[_SEEN]
             watch[_ENERGY] += energies[row]

@@ -12,6 +12,7 @@ from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
 from estimators.noise.tracker import LevelTracker, hop_length
 from estimators.numerics.arrays import Flags, Floats, Integers
+from estimators.numerics.work import complete
 
 RECENT_HOPS = 3
 _REACH_HOPS = 48  # how far back samples can be gone over again
@@ -81,7 +82,7 @@ class Gatherer:
         self.history.add(Evidence(self.seen, self.seen + len(samples), self.point, *evidence))
         self.levels.observe(samples, energies)
         was_due = self.levels.due
-        changed = was_due and self.levels.refit()
+        changed = was_due and complete(self.levels.refit())
         if changed or not np.array_equal(self._usable_channels(), self.channels):
             self._go_over(self.seen - RECENT_HOPS * self.hop)
         elif was_due:
@@ -90,7 +91,7 @@ class Gatherer:
     def move_to(self, point: Floats, since: int, go_over: bool) -> None:
         """Rebuild the filter at `point`, which holds from sample `since`."""
         self.start_at(point, self.levels.model.tones, since)
-        self.levels.refit()
+        complete(self.levels.refit())
         self._go_over(since if go_over else self.seen - self.hop)
 
     def search(self) -> None:
@@ -147,7 +148,7 @@ class Gatherer:
         """Add `tone` to the model, and go back to `point`, from before the tone pulled at it."""
         others = [known for known in self.tones if abs(known - tone.angle) * tone.length > np.pi]
         self.start_at(point, (*others, tone.angle)[-_MOST_TONES:], self.seen - tone.length)
-        self.levels.refit()
+        complete(self.levels.refit())
         self._innovations = self._innovations[:0]
         # What was gathered while the machine ran up is beyond repair.
         jumps = [jump.at for jump in self.history.jumps if jump.at > self.seen - 3 * self._reach]

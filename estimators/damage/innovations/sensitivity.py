@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from estimators.damage.innovations.unknowns import Unknowns
-from estimators.kalman.filter import KalmanFilter
+from estimators.kalman.smoother import predict_after
 from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
 from estimators.numerics.arrays import Floats, Integers
@@ -70,10 +70,9 @@ class SensitivityFilter:
         """Find the state at the end of (samples, all channels), knowing nothing before them."""
         used = np.full_like(samples, np.nan)
         used[:, self.channels] = samples[:, self.channels]
-        exact = KalmanFilter.start(self.system, static_levels)
         # The derivatives need a run-up too: started from zero, they pass for sharp evidence.
-        exact.run(used[: len(used) // 2])
-        self.x, self.dx = exact.prediction, np.zeros_like(self.dx)
+        self.x = predict_after(self.system, used[: len(used) // 2], static_levels)
+        self.dx = np.zeros_like(self.dx)
         if len(used):
             self.run(used[len(used) // 2 :])
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kalman.filter import KalmanFilter, Smoother
+from estimators.kalman.smoother import Prediction, Smoother
 from estimators.kalman.system import NoisySystem
 from estimators.methods.interface import Estimates, Outputs
 from estimators.methods.options import Options, UnsuitableError
@@ -14,6 +14,7 @@ from estimators.noise.fit import Fit
 from estimators.noise.tracker import LevelTracker, hop_length
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.state import State, nest, part
+from estimators.numerics.work import complete
 
 _WINDOW_SECONDS = 10.0
 _WINDOW_PERIODS = 9.0  # of the first mode
@@ -27,8 +28,7 @@ def build_window_tikhonov(plant: Plant, options: Options) -> "WindowTikhonov":
 
 
 class _Solved(NamedTuple):
-    start: KalmanFilter
-    samples: Floats  # as the filter takes them
+    after: Prediction  # of the first sample that is held back
     estimates: Floats  # (2, samples, outputs): means and standard deviations
     energies: Floats
 
@@ -48,9 +48,9 @@ class WindowTikhonov:
         )
         self._tracker = LevelTracker(self._model, self._hop, routine_spans=0.25)
         self._tuner = Tuner(self._model, 3 * self._hop)
-        self._smoother = Smoother()
+        self._smoother: Smoother | None = None
         self._priors: Priors | None = None
-        self._filter: KalmanFilter | None = None  # before the first sample owed
+        self._prediction: Prediction | None = None  # of the first sample owed
         self._owed = 0  # of the samples that the tracker has taken
         self._overlap = np.array(self.outputs.unknown(0))  # the last window's view of what is owed
         self._waiting = np.empty((0, len(plant.channels)))
@@ -79,18 +79,16 @@ class WindowTikhonov:
         window = np.concatenate([tracker.recent(earlier), new])
         owed = window[earlier - self._owed :]
         count, self._owed = len(owed) - held_back, held_back
-        reach = count + held_back // 2
-        solved = self._solve(window, owed, reach) if self._filter else None
+        solved = self._solve(window, owed, count) if self._prediction else None
         fresh = slice(len(owed) - len(new), None)
         tracker.observe(new, solved.energies[fresh] if solved else np.zeros(len(new)))
         if solved is None or tracker.due:
-            if tracker.refit() or solved is None:
-                solved = self._solve(window, owed, reach)
+            if complete(tracker.refit()) or solved is None:
+                solved = self._solve(window, owed, count)
             if solved is None:
                 return self.outputs.unknown(count)
             tracker.calibrate(owed, solved.energies)
-        self._filter = solved.start
-        self._filter.run(solved.samples[:count])
+        self._prediction = solved.after
         return self._fade_in(solved.estimates, count)
 
     def _fade_in(self, estimates: Floats, count: int) -> Estimates:
@@ -106,7 +104,8 @@ class WindowTikhonov:
         return Estimates(*estimates[:, :count])
 
     def _solve(self, window: Floats, owed: Floats, count: int) -> _Solved | None:
-        """Return None while there is nothing to find the noise and the loads from."""
+        """Estimate `count` of the samples `owed`, and half of the rest for the next window to fade
+        in from. Returns None while there is nothing to find the noise and the loads from."""
         if (fit := self._tracker.fit) is None:
             return None
         samples, channels = _usable(window, fit)
@@ -114,19 +113,21 @@ class WindowTikhonov:
             self._priors = self._tuner.tune(samples, channels, fit.levels, self._priors)
         if (priors := self._priors) is None:
             return None
-        start = self._starting_filter(priors, self._model.tuned_levels(fit.levels, priors.levels))
+        levels = self._model.tuned_levels(fit.levels, priors.levels)
+        smoother = self._smoother
+        if smoother is None or not np.array_equal(smoother.system.levels, levels):
+            smoother = Smoother(NoisySystem(self._model.tuned(priors), levels), self._hop)
+        self._smoother = smoother
+        if self._prediction:
+            start = smoother.take_over(self._prediction)
+        else:
+            static = self._model.tuned_levels(self._tracker.static_levels(), 0 * priors.levels)
+            start = smoother.start(static)
         heard = np.where(fit.heard, owed, np.nan)
-        mean, std, energies, _ = self._smoother.run(start, heard, count)
-        return _Solved(start, heard, np.array([mean, std]), energies)
-
-    def _starting_filter(self, priors: Priors, levels: Floats) -> KalmanFilter:
-        if self._filter and np.array_equal(self._filter.system.levels, levels):
-            return self._filter.copy()
-        system = NoisySystem(self._model.tuned(priors), levels)
-        if self._filter:
-            return self._filter.moved_to(system)
-        static = self._model.tuned_levels(self._tracker.static_levels(), 0 * priors.levels)
-        return KalmanFilter.start(system, static)
+        near = complete(smoother.filter(start, heard[:count]))
+        far = complete(smoother.filter(near.end, heard[count:]))
+        estimates = complete(smoother.smooth([near, far], (count + len(owed)) // 2))
+        return _Solved(near.end, np.array(estimates), np.concatenate([near.nis, far.nis]))
 
     def save_learnt(self) -> State:
         return nest("levels", self._tracker.save_learnt())

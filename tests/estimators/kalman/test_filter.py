@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter as PeerFilter
 
-from estimators.kalman.filter import KalmanFilter, Smoother, StridingFilter
+from estimators.kalman.filter import KalmanFilter, StridingFilter
+from estimators.kalman.smoother import Prediction, Smoother
 from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
+from estimators.numerics.work import complete
 from tests.support.five_storey import NOISE, plant, record
 
 
@@ -50,7 +52,7 @@ def test_filter_equals_filterpy_with_the_noise_carried_in_the_state(system, samp
         assert (np.abs(mean[row] - wanted @ peer.x[:, 0]) < tolerance * peer_std).all()
         assert std[row] == pytest.approx(peer_std, rel=tolerance)
         peer.predict()
-    assert ours.is_steady_on(samples[-10:])
+    assert ours.is_settled
 
 
 @pytest.mark.parametrize("present", [slice(None), slice(None, None, 12)])
@@ -68,9 +70,10 @@ def test_holding_the_gains_changes_little_even_with_a_channel_that_flickers(
 
 
 def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples):
-    ours, prior = start(system)
-    window, count = samples[:100], 50
-    mean, std, *_ = Smoother().run(ours, window, count)
+    prior, smoother = system.prior(0 * system.levels), Smoother(system, hop=16)
+    window, count = samples[:100], 70
+    before = Prediction(system, np.zeros(system.states), prior, np.zeros(3))
+    mean, std = complete(smoother.smooth([complete(smoother.filter(before, window))], count))
 
     # Every channel and output as a weighted sum of independent unit variables.
     n, w = system.states, system.noise.shape[1]
@@ -88,4 +91,7 @@ def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples):
     gain = wanted @ np.linalg.pinv(sensed)
     expected_std = np.linalg.norm(wanted - gain @ sensed, axis=1)
     assert (np.abs(mean.ravel() - gain @ window.ravel()[valid]) < 1e-3 * expected_std).all()
-    assert std.ravel() == pytest.approx(expected_std, rel=1e-3)
+    # Exact at a block's ends and a gap's edges, and interpolated in between.
+    expected_std, exact = expected_std.reshape(std.shape), [0, 15, 16, 19, 20, 24, 25, 40, 59, 60]
+    assert std[exact] == pytest.approx(expected_std[exact], rel=1e-3)
+    assert std == pytest.approx(expected_std, rel=0.04)

@@ -7,6 +7,7 @@ from estimators.noise.fit import LevelFitter
 from estimators.noise.likelihood import Likelihood
 from estimators.noise.nonnegative import minimise_nonnegative
 from estimators.noise.spectra import Bands, ModelSpectra
+from estimators.numerics.work import complete
 from tests.support.five_storey import FORCE_VARIANCE, NOISE, plant, record
 
 
@@ -20,9 +21,9 @@ def test_expected_spectra_match_a_long_average_though_the_peaks_are_unresolved(c
     model = LoadModel(plant())
     levels = np.zeros(model.level_count)
     levels[0], levels[model.noise_levels] = FORCE_VARIANCE, NOISE**2
-    bands = Bands(ModelSpectra(model), length)
-    measured, _ = bands.measure(channels + 9.81)
-    expected = np.tensordot(levels, bands.expected, axes=(0, 1))
+    bands = Bands(model.last_mode, length)
+    measured, _ = complete(bands.measure(channels + 9.81))
+    expected = np.tensordot(levels, complete(bands.expected(ModelSpectra(model))), axes=(0, 1))
     scale = np.sqrt(expected.diagonal(axis1=1, axis2=2))
     assert (np.abs(measured - expected) < 0.25 * scale[:, :, None] * scale[:, None]).all()
 
@@ -33,7 +34,7 @@ def test_information_equals_its_definition():
     spectra, averages = roots @ roots.conj().mT, np.arange(1.0, 5)
     packed = spectra.real + spectra.imag
     likelihood = Likelihood(packed[:, :5], packed[:, 5], averages)
-    information, right_side = likelihood.normal_equations(likelihood.spectra(np.ones(5)))
+    information, right_side = complete(likelihood.normal_equations(likelihood.spectra(np.ones(5))))
 
     ratios = np.linalg.solve(spectra[:, :5].sum(axis=1, keepdims=True), spectra)
     expected = np.einsum("b,bjpq,bkqp->jk", averages, ratios, ratios).real
@@ -50,6 +51,6 @@ def test_nonnegative_minimum_equals_scipy(seed):
 
 def test_finds_the_true_levels(channels):
     model = LoadModel(plant([None] * 3))
-    fit = LevelFitter(model, (18432,)).fit(channels[:73728], np.arange(3), None)
+    fit = complete(LevelFitter(model, (18432,)).fit(channels[:73728], np.arange(3), None))
     assert fit.levels[:2].sum() == pytest.approx(FORCE_VARIANCE, rel=0.1)
     assert np.sqrt(fit.levels[model.noise_levels]) == pytest.approx(NOISE, rel=0.25)

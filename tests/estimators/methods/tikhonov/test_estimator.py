@@ -38,7 +38,12 @@ def test_windows_handed_over_equal_least_squares_over_all_samples_so_far(monkeyp
     levels = np.zeros(model.level_count)
     levels[model.noise_levels] = noise**2
     fit = Fit(levels, np.ones(1, dtype=bool), 3 * hop, np.empty(0))
-    monkeypatch.setattr(LevelFitter, "fit", lambda *_, **__: fit)
+
+    def held_fit(*_):
+        yield 0.0
+        return fit
+
+    monkeypatch.setattr(LevelFitter, "fit", held_fit)
     monkeypatch.setattr(Tuner, "tune", lambda *_: Priors(pole * one, step**2 * one, one))
 
     # The state at the start is unknown: it comes from the force before the first sample.
