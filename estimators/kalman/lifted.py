@@ -137,7 +137,8 @@ class MaskedBlock:
 
     @cached_property
     def end_noise(self) -> Floats:
-        return self._lifted.end_noise + self._free_to_end @ self._free_to_end.T
+        noise: Floats = self._lifted.end_noise + self._free_to_end @ self._free_to_end.T
+        return noise
 
     @cached_property
     def outputs(self) -> OutputRows:
