@@ -14,6 +14,7 @@ import typer
 from agent.cli.backup import backup, restore
 from agent.cli.bridge import bridge
 from agent.cli.check import check
+from agent.cli.compare import compare, trend
 from agent.cli.damage import acknowledge, baseline
 from agent.cli.demo import demo
 from agent.cli.emulate import emulate
@@ -40,6 +41,8 @@ app.command()(init)
 app.command()(inspect)
 app.command()(replay)
 app.command()(identify)
+app.command()(compare)
+app.command()(trend)
 app.command()(check)
 app.command()(record)
 app.command()(emulate)

@@ -15,7 +15,10 @@ def export(
     site: Annotated[str, typer.Argument(metavar="SITE_NAME", help="The site's name.")],
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="What to fetch; `state` is the newest copy of it."),
+        typer.Argument(
+            metavar="[NAME]",
+            help="What to fetch; `state` is the newest copy of it, and `modes` is for `trend`.",
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The file to write.")] = None,
     emulated: Annotated[bool, typer.Option("--emulated", help="Of the emulated runs.")] = False,

@@ -62,7 +62,9 @@ def verdict_of(findings: Findings, monitor: Monitor | None) -> tuple[str | None,
     if unplaced := findings.unplaced:
         return "changed", f"The structure has changed: {_word_change(unplaced)}"
     if losses := findings.losses:
-        listed = _join(f"{name} has lost {100 * loss.loss:.0f} %" for name, loss in losses.items())
+        listed = join_words(
+            f"{name} has lost {100 * loss.loss:.0f} %" for name, loss in losses.items()
+        )
         return "located", f"{listed} of its stiffness."
     if findings.suspicion:
         return "cannot tell", word_suspicion(findings.suspicion)
@@ -128,7 +130,7 @@ def _why_blind(monitor: Monitor) -> str | None:
 
 def _word_change(changes: Sequence[Confirmed]) -> str:
     like = (
-        f"It is most like a loss in {_join(changes[-1].rivals, 'or')}, but the"
+        f"It is most like a loss in {join_words(changes[-1].rivals, 'or')}, but the"
         if changes[-1].rivals
         else "The"
     )
@@ -142,9 +144,9 @@ def _word_shift(shift: float) -> str:
 
 
 def _hertz(modes: Sequence[Comparison]) -> str:
-    return f"{_join(f'{mode.baseline_frequency:.3g}' for mode in modes)} Hz"
+    return f"{join_words(f'{mode.baseline_frequency:.3g}' for mode in modes)} Hz"
 
 
-def _join(words: Iterable[str], last: str = "and") -> str:
+def join_words(words: Iterable[str], last: str = "and") -> str:
     *others, final = words
     return f"{', '.join(others)} {last} {final}" if others else final

@@ -81,6 +81,12 @@ def quantity_in(unit: str) -> str | None:
     return next((quantity for quantity in UNITS if si_factor(unit, quantity)), None)
 
 
+def is_temperature(name: str, unit: str | None) -> bool:
+    """Return whether a column's name or unit says that it is a thermometer's."""
+    by_name = re.search(r"(?<![a-z])temp|°|^t([ _]?(air|deck|c))?$", name, re.IGNORECASE)
+    return bool(by_name or (unit and si_factor(unit, "temperature")))
+
+
 def is_unit(text: str) -> bool:
     """Return whether `text` is a unit of a quantity, of time, or of a converter's raw output."""
     return bool(quantity_in(text) or seconds_in(text) or _RAW.fullmatch(text))

@@ -10,6 +10,7 @@ Each mode gets its own weights w. The covariance between all features follows fr
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,12 @@ class Contrast(NamedTuple):
 
     values: Floats  # (sets, features)
     covariance: Floats  # (features, features)
+
+
+def own_covariance(features: Features, sensitivities: Floats, member: float, mode: float) -> Floats:
+    """Return (features, features) for these shares of a move that all frequencies make."""
+    members = (_PER_STIFFNESS * member) ** 2 * sensitivities.T @ sensitivities
+    return members + np.diag((mode * features.scales) ** 2)
 
 
 class Contrasts:
@@ -64,11 +71,10 @@ class Contrasts:
             self.times, lengths, np.array([stretch.conditions for stretch in stretches])
         )
         mild = moves.mild + moves.recovery * recovering
-        members = _PER_STIFFNESS**2 * sensitivities.T @ sensitivities
-        common, free = np.outer(features.common, features.common), np.diag(features.scales**2)
-        usually = thresholds.OWN_MEMBER**2 * members + thresholds.OWN_MODE**2 * free
-        in_frost = thresholds.OWN_MEMBER_IN_FROST**2 * members
-        in_frost += thresholds.OWN_MODE_IN_FROST**2 * free
+        common = np.outer(features.common, features.common)
+        own_part = partial(own_covariance, features, sensitivities)
+        usually = own_part(thresholds.OWN_MEMBER, thresholds.OWN_MODE)
+        in_frost = own_part(thresholds.OWN_MEMBER_IN_FROST, thresholds.OWN_MODE_IN_FROST)
         self._describe_noise(baseline, stretches)
         usually *= self._evenness(len(baseline.archive), (mild, usually), (moves.frost, in_frost))
         self._terms = [

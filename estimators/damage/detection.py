@@ -67,6 +67,10 @@ class Detector:
         # An older change that is held up must not hide a new one.
         is_new = self._ages[onsets] <= 2 * thresholds.LOCATING_FRAMES
         best = [*scores.argmax(axis=0), (scores.max(axis=1) * is_new).argmax()]
+        # Nor may an older onset spare a young change its day of waiting.
+        is_young = self._ages[onsets] * self._frame <= thresholds.BENIGN_TIME
+        young = scores[is_young].max(initial=0)
+        best = [index for index in best if is_young[index] or scores[index].max() >= young]
         weighed = [self.at(onset) for onset in sorted(set(onsets[best].tolist()))]
         return max(weighed, key=lambda each: (each.confirmation > 0, each.suspicion))
 

@@ -17,7 +17,7 @@ from estimators.numerics.arrays import Floats
 
 LEAST_SPREAD = 0.2  # of each stiffness beside the others, whatever the site file claims
 _OWN_MOVE = 0.02  # of a healthy member's stiffness since the baseline, beside the others'
-_LOOSE_FORM = 0.01  # from this error of form, a member of the model is not quite the structure's
+LOOSE_FORM = 0.01  # from this error of form, a member of the model is not quite the structure's
 EXPLAINED_FREQUENCY, _EXPLAINED_MAC = 0.03, 0.9
 
 
@@ -84,7 +84,7 @@ class Interpretation:
     @property
     def is_loose(self) -> bool:
         """Whether the structure is plainly not of the model's form."""
-        return self.tie.form_error >= _LOOSE_FORM
+        return self.tie.form_error >= LOOSE_FORM
 
     def patterns(self, drops: Floats) -> Patterns:
         """Return the patterns of a further change, after `drops` (members,) since the reference."""

@@ -21,7 +21,7 @@ from estimators.numerics.arrays import Floats
 _LIKELY = 0.5  # the chance from which a member is mentioned with a suspicion
 _WORTH_LISTING = 0.1  # a member's share of all members' chances
 _RECOVERED = 0.01  # the share of a softening that is no longer worth allowing for
-_LOOSE_SIZE = 0.25  # the error of a size where the structure is not of the model's form
+LOOSE_SIZE = 0.25  # the error of a size where the structure is not of the model's form
 _SIGNIFICANT_SIZE = 3.0  # standard deviations
 
 
@@ -117,7 +117,7 @@ class Judge:
                     self._findings.revise(change, self._sized(change, location, member))
 
     def detectable(self) -> dict[str, float]:
-        margin = 1 + 2 * _LOOSE_SIZE * self._model.is_loose
+        margin = 1 + 2 * LOOSE_SIZE * self._model.is_loose
         least = self._detector(recovering=True).detectable(margin)
         return dict(zip(self._names, least.tolist(), strict=False))
 
@@ -163,13 +163,16 @@ class Judge:
             return self._sized(
                 replace(change, member=self._names[member], rivals=()), location, member
             )
-        chances = location.chances
-        listed = np.flatnonzero(chances > _WORTH_LISTING * max(chances.sum(), _LIKELY))
-        return replace(
-            change, rivals=tuple(self._names[i] for i in listed[np.argsort(-chances[listed])])
-        )
+        return replace(change, rivals=tuple(self._names[i] for i in likely_members(location)))
 
     def _sized(self, change: Confirmed, location: Location, member: int) -> Confirmed:
         drop = float(location.drops[member])
-        std = float(np.hypot(location.stds[member], _LOOSE_SIZE * drop * self._model.is_loose))
+        std = float(np.hypot(location.stds[member], LOOSE_SIZE * drop * self._model.is_loose))
         return replace(change, drop=drop, std=std)
+
+
+def likely_members(location: Location) -> list[int]:
+    """Return those that a change with no place is most like, the likeliest first."""
+    chances = location.chances
+    listed = np.flatnonzero(chances > _WORTH_LISTING * max(chances.sum(), _LIKELY))
+    return sorted(listed.tolist(), key=lambda member: -chances[member])

@@ -40,8 +40,9 @@ class Patterns:
         self._seen = model.read(self._omega, model.modes[1])
         self.paired = np.isin(features.mode, pairs[0])  # (features,)
 
-        members = [i for i, parameter in enumerate(model.plant.parameters) if parameter.is_member]
-        solved = [[self._loss(member, drop) for drop in _SOLVED] for member in members]
+        self._members = np.array([p.is_member for p in model.plant.parameters], dtype=np.bool_)
+        members = np.eye(self._members.sum())
+        solved = [[self.of_losses(drop * member) for drop in _SOLVED] for member in members]
         self._solved = np.array(solved).reshape(len(members), len(_SOLVED), len(features))
         self.sensitivities: Floats = -self._solved[:, 0] / _SOLVED[0]  # (members, features)
         self.losses = self.of_drops(DROPS)
@@ -53,10 +54,14 @@ class Patterns:
         """Return (members, drops, features)."""
         return np.asarray(_BETWEEN(drops.clip(0, _SOLVED[-1]))[:, 1:] @ self._solved)
 
-    def _loss(self, member: int, drop: float) -> Floats:
-        """A condensed model is not linear in a member's stiffness, and its channels change too."""
-        plant, shapes = self._model.plant, self._model.modes[1]
-        lowered = scaled(plant, -drop * np.eye(1, len(plant.parameters), member)[0])
+    def of_losses(self, drops: Floats) -> Floats:
+        """Return (features,) for `drops` (members,) that come together.
+
+        A condensed model is not linear in a member's stiffness, and its channels change too.
+        """
+        plant, shapes, logs = self._model.plant, self._model.modes[1], np.zeros(len(self._members))
+        logs[self._members] = -drops
+        lowered = scaled(plant, logs)
         added = shapes.T @ (lowered.structure.stiffness - plant.structure.stiffness) @ shapes
         return self._change(replace(self._model, plant=lowered), added * self._scales)
 

@@ -57,6 +57,7 @@ class Trend:
 
     def __init__(self, modes: int) -> None:
         self.findings = Findings()
+        self.failures = 0  # numerical ones, each of which cost a look
         self._observer = Observer(_LONGEST_FRAME, 1)
         ones = np.ones(modes)
         self._observer.replace_modes(ModeFollower(_LONGEST_FRAME, ones, ones, ones[:, None]))
@@ -95,8 +96,11 @@ class Trend:
         if self._looked < self._closed and self.frames > 1:
             self._looked = self._closed
             judge = Judge(self.findings, self._observer, _NoModel(self._first), [])
-            with np.errstate(all="ignore"):
-                self._ripe_at = judge.look_for_change(self._closed, self._ripe_at)
+            try:
+                with np.errstate(all="ignore"):
+                    self._ripe_at = judge.look_for_change(self._closed, self._ripe_at)
+            except np.linalg.LinAlgError:
+                self.failures += 1
         return self.findings.take_news()
 
     def expected(self) -> Expected:

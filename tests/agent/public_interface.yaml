@@ -91,6 +91,9 @@ commands:
   inspect: FILE [--json]
   replay: SITE FILE [FILE] --out DIR
   identify: FILE [FILE] [--rate 1] [--json] [--column A --column B] [--below 1] [--fit SITE] [--out FILE]
+  compare: >-
+    FILE FILE [--site SITE] [--base A] [--rate 1] [--column A --column B] [--report FILE] [--json]
+  trend: FILE [--temperature A] [--column A --column B] [--report FILE] [--json]
   check: SITE [--seconds 1] [--emulate] [--scenario NAME]
   record: SITE --seconds 1 --out FILE [--emulate] [--scenario NAME]
   emulate: SITE [--scenario NAME] [--seconds 1] [--seed 1] [--truth FILE] [--send A --send B]

@@ -1,7 +1,8 @@
-"""Turns what the server keeps of a site back into files: records of events, and backups."""
+"""Turns what the server keeps of a site back into files: events, modes and backups."""
 
 import base64
 import re
+import time
 import zlib
 from collections import Counter
 from itertools import pairwise
@@ -9,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.commands.bridge.influx import InfluxWriter
+from agent.commands.bridge.influx import InfluxWriter, UnavailableError
 from agent.errors import CommandError, InputError
 from agent.report.estimates import table_lines
 from agent.store.kept import header_of
 
-NEWEST_STATE = "state"
+NEWEST_STATE, MODES = "state", "modes"
 _NAME = re.compile(r"(event|request|state)-\d{8}T\d{6}Z")
 _BEFORE_TRIGGER_NS = 300 * 10**9  # the most that a record can hold
 _BREAK_NS = 2 * 10**9
@@ -52,14 +53,46 @@ class Archive:
         return sorted({StateCopy(row["copy"], row["age"]) for row in whole})
 
     def file(self, name: str) -> bytes:
-        """Return a record as CSV, or a copy of the state as a backup."""
+        """Return a record or the modes as CSV, or a copy of the state as a backup."""
+        if name == MODES:
+            return self._modes()
         name = self._newest_state() if name == NEWEST_STATE else name.removesuffix(".csv")
         if not (parts := _NAME.fullmatch(name)):
             raise InputError(
-                f"NAME: found {name!r}; expected `{NEWEST_STATE}`, or one that this command lists, "
-                "such as event-20270115T080100Z"
+                f"NAME: found {name!r}; expected `{NEWEST_STATE}`, `{MODES}`, or one that this "
+                "command lists, such as event-20270115T080100Z"
             )
         return self._state(name) if parts[1] == "state" else self._record(parts[1], f"{name}.csv")
+
+    def _modes(self) -> bytes:
+        """Return a table for `trend`: each hour's measured frequencies and sensors' temperature."""
+        rows = self._hourly("frequency", "mode", "\"source\" = 'measured'", ', "mode"')
+        if not (frequencies := {(row["time"], int(row["mode"])): row["mean"] for row in rows}):
+            raise CommandError("the server has no measured modes of this site")
+        rows = self._hourly("temperature", "health", "part = 'sensor'")
+        temperatures = {row["time"]: row["mean"] for row in rows}
+        hours, numbers = (sorted(set(keys)) for keys in zip(*frequencies, strict=True))
+        lines = [["time", *(f"f{number}" for number in numbers), "temperature"]]
+        for hour in hours:
+            values = [*(frequencies.get((hour, n)) for n in numbers), temperatures.get(hour)]
+            cells = ("" if value is None else f"{value:.6g}" for value in values)
+            lines.append([time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(hour // 10**9)), *cells])
+        return "".join(f"{','.join(line)}\n" for line in lines).encode()
+
+    def _hourly(self, field: str, measurement: str, condition: str, by: str = "") -> list[_Row]:
+        """Return the hourly means that are kept for ever, and then those of the recent points."""
+        rows = []
+        for policy in ("hourly.", ""):
+            query = (
+                f'SELECT mean("{field}") FROM {policy}"{measurement}" WHERE {self._tags} AND '
+                f"{condition} GROUP BY time(1h){by} fill(none)"
+            )
+            try:
+                rows += self._database.read(query, evidence=False)
+            except UnavailableError as error:
+                if not (policy and "not found" in str(error)):
+                    raise
+        return rows
 
     def _newest_state(self) -> str:
         if not (copies := self.states()):
@@ -120,4 +153,4 @@ class Archive:
         query = f"SELECT {fields} FROM {{place}}{measurement} WHERE {where}"
         rows = [row for evidence in (False, True) for row in self._database.read(query, evidence)]
         by_time = {row["time"]: row for row in rows}
-        return [by_time[time] for time in sorted(by_time)] if merge else rows
+        return [by_time[at] for at in sorted(by_time)] if merge else rows

@@ -80,7 +80,7 @@ class InfluxWriter:
             hint = "; this user must be allowed to read" if status in (401, 403) else ""
             raise UnavailableError(f"it answered {status} {result.get('error', 'in part')}{hint}")
         return [
-            dict(zip(series["columns"], values, strict=True))
+            series.get("tags", {}) | dict(zip(series["columns"], values, strict=True))
             for series in result.get("series", [])
             for values in series["values"]
         ]

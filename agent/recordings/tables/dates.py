@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from itertools import pairwise
 
 _CLOCK = re.compile(
     r"(?:(?P<day>.{6,30}?)[T_ ]+)?"
@@ -24,6 +26,28 @@ def is_clock_time(cell: str) -> bool:
 
 def is_day(cell: str) -> bool:
     return any(_readings(cell))
+
+
+def calendar_seconds(cells: Sequence[str]) -> list[float]:
+    """Return s since 1970 for a whole column of dates, with or without times; NaN for others.
+
+    They may span years, so the order of day and month is the one in which they run most evenly.
+    """
+    cells = [f"{cell} 00:00" if is_day(cell) else cell for cell in cells]
+    days = [match["day"] if (match := _CLOCK.fullmatch(cell)) else None for cell in cells]
+    distinct = list(dict.fromkeys(filter(None, days)))
+
+    def roughness(ordinals: Sequence[int | None]) -> tuple[int, int]:
+        known = list(filter(None, ordinals))
+        return -len(known), sum(abs(later - earlier) for earlier, later in pairwise(known))
+
+    ordinals = min(zip(*map(_readings, distinct), strict=True), key=roughness, default=())
+    plain = {day: str(date.fromordinal(n)) for day, n in zip(distinct, ordinals, strict=True) if n}
+    reader = DateReader()
+    return [
+        reader.seconds(cell.replace(day, plain.get(day, "?"), 1) if day else cell)
+        for cell, day in zip(cells, days, strict=True)
+    ]
 
 
 @lru_cache(maxsize=256)

@@ -20,9 +20,11 @@ def sheet_page(
     charts: Sequence[Chart],
     tables: Sequence[Table],
     method: str,
+    notes: Sequence[str] = (),
 ) -> bytes:
     """Return the page as one file. A chart with no series is left out."""
-    notices = [Notice("neutral", "Warning", printable(warning)) for warning in warnings]
+    notices = [Notice("caution", "Note", printable(note)) for note in notes]
+    notices += [Notice("neutral", "Warning", printable(warning)) for warning in warnings]
     view = View(
         site=printable(title),
         origin=printable(origin),

@@ -3,6 +3,7 @@
 const Z_95 = 1.96;
 const MARKS = {
   event: { key: "event" },
+  suspicion: { key: "suspicion" },
   alarm: { key: "damage or change alarm", line: { width: 1.5 } },
   model: { key: "model's mode", line: { width: 1, dash: "dash" } },
   measured: { key: "measured mode", line: { width: 1.5 } },

@@ -1,0 +1,1 @@
+"""Whether a structure differs between two recordings."""

@@ -1,0 +1,1 @@
+"""Findings in a table of frequencies."""
