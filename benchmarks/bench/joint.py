@@ -11,11 +11,11 @@ from agent.emulation.schema import EarthquakeSettings
 from agent.pipeline.plant import build_plant
 from benchmarks.bench._timing import time_blocks
 from benchmarks.figures import Figure
-from estimators.methods.joint import beliefs
-from estimators.methods.joint.epochs import Epoch, EpochFilter
-from estimators.methods.joint.levels import Moments
+from estimators.methods.joint import priors
+from estimators.methods.joint.blocks import BlockFilter
 from estimators.methods.joint.model import JointModel
 from estimators.methods.joint.passes import Method
+from estimators.methods.joint.variances import Moments
 from tests.support.cases import case_world, changed, sample_with_noise
 from tests.support.trials import Trial, case_a, case_b, case_e, case_f
 from tests.support.two_storey import run_peer
@@ -74,22 +74,22 @@ def _chain(dofs):
 
 
 def _growth():
-    """The step alone: one epoch with the levels first guessed, without the search or reviews."""
+    """The step alone: one block with the variances first guessed, and no global iteration."""
     for dofs in (5, 10, 20, 50):
         trial = _chain(dofs)
         model = JointModel(build_plant(trial.site, [c.noise for c in trial.site.channels]))
         samples = np.ascontiguousarray(trial.sampled.values[-128:, model.order])
         moments = Moments.of(samples)
         for kind in OVER_FILTERPY:
-            filter_ = EpochFilter(model, Method(unscented=kind == "ukf", iterations=1))
-            levels = filter_.rules.first_guess(moments)
-            known = beliefs.held_still(beliefs.parameter_prior(model, 0.1))
-            epoch = Epoch.of(
-                beliefs.first_belief(model, known, levels, moments), samples, 128, levels
+            filter_ = BlockFilter(model, Method(unscented=kind == "ukf", iterations=1))
+            variances = filter_.rules.first_guess(moments)
+            known = priors.held_still(priors.parameter_prior(model, 0.1))
+            block = filter_.block(
+                priors.first_estimate(model, known, variances, moments), samples, 128, variances
             )
             seconds = min(
                 timeit.repeat(
-                    partial(filter_.run, epoch), timer=time.thread_time, number=1, repeat=3
+                    partial(filter_.run, block), timer=time.thread_time, number=1, repeat=3
                 )
             )
             what = f"`{kind}`, one step with {dofs} dofs and as many stiffnesses"

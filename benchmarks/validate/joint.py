@@ -1,4 +1,8 @@
-"""The joint filters on cases A, B, E and F, and on two more structures. Medians over seeds."""
+"""The joint filters on cases A, B, E and F, and on two more structures. Medians over 35 seeds in
+the rows of case B's table, and over 7 elsewhere. In those rows every kind's target is the best
+filter of the paper, its IUKF. The paper's figures are single runs: its UKF's 0.01 % for k2 in
+row 1 is better than ours, and than the median of the best filter that there can be.
+"""
 
 from functools import cache, partial
 
@@ -93,13 +97,13 @@ def _case_b(run):
     for row, table in TABLE_1.items():
         make = cache(partial(case_b, row=row))
         for kind, published in table.items():
-            runs = run(kind, make, seeds=MANY_SEEDS if row == 1 and "ukf" in kind else SEEDS)
+            runs = run(kind, make, seeds=MANY_SEEDS)
             errors = np.median(runs.errors(), axis=0)
             for name, ours, paper, best in zip(
                 runs.names, errors, published, table["iukf"], strict=True
             ):
                 what = f"B row {row}, `{kind}`: {name} (paper: {paper:g} %)"
-                yield Figure(what, ours, "%", at_most=best if "ukf" in kind else None)
+                yield Figure(what, ours, "%", at_most=best)
     for label, record, rough in (
         ("under Loma Prieta", "loma-prieta", False),
         (ROUGH, "el-centro", True),

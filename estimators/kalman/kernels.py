@@ -15,7 +15,7 @@ import numpy as np
 from estimators.kalman import thresholds
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.compiled import kernel
-from estimators.numerics.vectors import multiply_into
+from estimators.numerics.vectors import multiply
 
 # The slots of `status`. A count of samples missed in a row follows for each channel, then the
 # state's variances at the last check, and then the last stride's deviations and gains.
@@ -236,7 +236,7 @@ def _apply_gains(
     for row in range(np.uint64(first), np.uint64(end)):
         for channel in range(channels):
             known[states + channel] = samples[row, channel] if present[channel] else 0.0
-        multiply_into(known, step, result)
+        multiply(known, step, result, None)
         for i in range(states):
             known[i] = result[channels + i]
         energy = 0.0

@@ -5,7 +5,7 @@ import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +48,28 @@ class Component:
     hold: Hold
     tone: float | None = None  # rad a sample, for a machine
     is_slowest: bool = False  # of its source's colours that accelerometers can see
+
+
+class Directions(NamedTuple):
+    """Where loads can act, each as (plant inputs, independent loads)."""
+
+    named: list[Floats]
+    ambient: Floats
+    whole_height: Floats  # one load in proportion to the mass, along the base's motion
+    base: Floats
+
+    @classmethod
+    def of(cls, plant: Plant) -> Self:
+        structure, named = plant.structure, len(plant.loads)
+        inputs = np.eye(named + structure.dofs + 1)
+        forces = inputs[:, named:-1]
+        return cls(
+            [inputs[:, [index]] for index in range(named)],
+            # A covariance in proportion to the mass drives all modes alike, in any coordinates.
+            forces @ np.linalg.cholesky(structure.mass),
+            forces @ (structure.mass @ structure.influence)[:, None],
+            inputs[:, -1:],
+        )
 
 
 class LoadModel:
@@ -118,31 +140,28 @@ class LoadModel:
 
     def _list_components(self) -> list[Component]:
         structure, loads = self.plant.structure, self.plant.loads
-        inputs = np.eye(len(loads) + structure.dofs + 1)
-        forces, base = inputs[:, len(loads) : -1], inputs[:, -1:]
-        sources = [(load.name, True, inputs[:, [index]]) for index, load in enumerate(loads)]
-        # A covariance in proportion to the mass matrix drives all modes alike, in any coordinates.
-        sources.append(("ambient load", False, forces @ np.linalg.cholesky(structure.mass)))
+        ways = Directions.of(self.plant)
+        sources = [(load.name, True, way) for load, way in zip(loads, ways.named, strict=True)]
+        sources.append(("ambient load", False, ways.ambient))
         if structure.influence.any():
-            along = structure.mass @ structure.influence
-            sources.append(("load on the whole height", False, forces @ along[:, None]))
+            sources.append(("load on the whole height", False, ways.whole_height))
             # Taken for a force, an earthquake would give the ground's displacement as the
             # structure's, so it is allowed for even where the site does not name it.
             if all(load.pattern is not None for load in loads):
-                sources.append(("base motion", False, base))
+                sources.append(("base motion", False, ways.base))
 
         colours = [
             Colour(),
-            _second_order(min(1.5 * self.last_mode, math.pi / 2)),
-            _second_order(2 * self.first_mode),
-            Colour((math.exp(-self.first_mode),)),
+            second_order(min(1.5 * self.last_mode, math.pi / 2)),
+            second_order(2 * self.first_mode),
+            first_order(self.first_mode),
         ]
         slow = self.first_mode / 16
         gusts = min(slow, 2 * math.pi * _GUST_CORNER / self.plant.sample_rate)
         components = [
             Component(name, named, directions, colour, hold, is_slowest=colour not in colours)
             for name, named, directions in sources
-            for colour in (*colours, Colour((math.exp(-(gusts if named else slow)),)))
+            for colour in (*colours, first_order(gusts if named else slow))
             for hold in Hold
         ]
         if self.sees_static.any():
@@ -156,7 +175,12 @@ class LoadModel:
         return components
 
 
-def _second_order(corner: float) -> Colour:
+def first_order(corner: float) -> Colour:
+    """Flat up to `corner` in rad a sample, and falling with its square beyond."""
+    return Colour((math.exp(-corner),))
+
+
+def second_order(corner: float) -> Colour:
     """Flat up to `corner` in rad a sample, and falling with its fourth power beyond."""
     return _pole_pair(corner * complex(-1, 1) / math.sqrt(2))
 

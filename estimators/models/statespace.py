@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from estimators.numerics.arrays import Complexes, Floats
+from estimators.numerics.exponential import exponential_integrals
 
 
 class StateSpace(NamedTuple):
@@ -29,14 +30,10 @@ def discretise(system: StateSpace, step: float, hold: Hold) -> StateSpace:
     """Return the sampled system, exact for inputs that follow `hold`. `step` is in s.
 
     With a linear hold the next state depends on the next input too. The state returned is
-    therefore x less that share, and the share goes to the outputs through D.
+    therefore x less that share, and the share goes to the outputs through D. Takes stacks too.
     """
     A, B, C, D = system
-    states = len(A)
-    # One exponential gives e^(A step) and its responses to a constant and to a ramp.
-    block = np.eye(3 * states, k=states)
-    block[:states, :states] = A * step
-    transition, constant, ramp = np.hsplit(scipy.linalg.expm(block)[:states], 3)
+    transition, constant, ramp = exponential_integrals(A * step, 2)
     from_constant, from_ramp = constant @ B * step, ramp @ B * step
     if hold is Hold.CONSTANT:
         return StateSpace(transition, from_constant, C, D)

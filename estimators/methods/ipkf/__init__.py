@@ -1,6 +1,7 @@
-"""The interacting particle-Kalman filter of Sen, Crinière, Mevel, Cérou and Dumoulin (2018).
+"""A fast form of the interacting particle-Kalman filter. See docs/methods/ipkf.md.
 
-Each particle is a set of parameters with a Kalman filter of its own (`cloud`). The filters share
-one covariance and gain, those of the force filter at the particles' mean (`force_filter`), which
-also finds the loads and their running covariance (`levels`). See docs/methods/ipkf.md.
+Equation numbers are those of the paper named in `published.ipkf`, which has its own recursion.
+Each particle is a set of parameters with a state of its own (`cloud`). All share one covariance and
+gain, those of the `nominal` filter at the particles' mean, which also finds the loads and their
+`variances`. `frames` puts these together.
 """

@@ -7,28 +7,28 @@ import numpy as np
 from estimators.methods.ipkf import particle_kernels as kernels
 from estimators.methods.ipkf.particle_kernels import Singles, Steps
 from estimators.numerics.arrays import Floats
-from estimators.numerics.state import State
 
 TILE = 128  # particles whose work fits the first levels of the cache
-_SHRINKAGE = 0.8  # the share of its distance from the mean that a particle keeps
-_RESAMPLE_BELOW = 0.4  # of the particles still counting
+_SHRINKAGE = 0.8  # α of Eq. 24, at the low end of the paper's range, as it acts only on resampling
+# Effective numbers of particles, as shares of all. Half is the usual rule; these are empirical.
+_RESAMPLE_BELOW = 0.4
 _KEEP_AT_LEAST = 0.25  # a sample that would leave fewer is weighed in only in part
-_STIFFEST = 3  # the largest offset that can stand as a force, as a multiple of the mean
-_FURTHEST = math.log(1e3)  # from the plant's own values
+_STIFFEST = 3  # times the mean: a larger offset, held over a step as a force, would be unstable
+_FURTHEST = math.log(1e3)  # no site file is a thousandfold wrong
 
 
 class Cloud:
     """Particles of logarithmic parameters, each with a state, both as offsets from the mean."""
 
     def __init__(self, count: int, states: int, covariance: Floats) -> None:
-        self._count, self._draws = count, 0
+        self._count, self._random = count, np.random.Generator(np.random.SFC64(0))
         tiles = math.ceil(count / TILE)
         self.mean = np.zeros(len(covariance))
         self._parameters = np.zeros((tiles, len(covariance), TILE), np.float32)
         self._states = np.zeros((tiles, states, TILE), np.float32)
         self._spare = np.empty_like(self._states)
         self._even = np.float32(1 / count) * (np.arange(tiles * TILE) < count).reshape(tiles, TILE)
-        self._weights, self._evidence = self._even.copy(), np.zeros_like(self._even)
+        self._weights, self._likelihoods = self._even.copy(), np.zeros_like(self._even)
         self.widen(covariance)
 
     @property
@@ -51,7 +51,7 @@ class Cloud:
                 self._parameters,
                 self._states,
                 self._weights,
-                self._evidence,
+                self._likelihoods,
                 _RESAMPLE_BELOW * self._count,
                 moments,
             )
@@ -63,7 +63,7 @@ class Cloud:
 
     def widen(self, covariance: Floats) -> None:
         """Let the parameters jump now by so much. The states have not felt it yet."""
-        jumps = self._random().standard_normal((len(covariance), self._weights.size))
+        jumps = self._random.standard_normal((len(covariance), self._weights.size))
         self._parameters += _tiled(_root(covariance) @ _whitened(jumps, self._weights)[0])
 
     def recentre(self, least: Floats) -> Floats:
@@ -89,21 +89,11 @@ class Cloud:
         self._parameters[:] = self._states[:] = 0
         self.widen(covariance)
 
-    def save(self) -> State:
-        arrays = {"parameters": self._parameters, "states": self._states, "weights": self._weights}
-        own = {"mean": self.mean.copy(), "draws": np.array(self._draws)}
-        return {name: array.copy() for name, array in arrays.items()} | own
-
-    def restore(self, state: State) -> None:
-        self._parameters, self._states = state["parameters"].copy(), state["states"].copy()
-        self._weights, self.mean = state["weights"].copy(), state["mean"].copy()
-        self._draws = int(state["draws"])
-
     def _weigh_in(self) -> None:
-        """Apply the last sample's evidence, or as much of it as leaves enough particles."""
+        """Apply the last sample's likelihoods, or as much of it as leaves enough particles."""
         trial, power = np.empty_like(self._weights), np.float32(1)
         for _ in range(40):
-            effective = kernels.weigh(self._weights, self._evidence, power, trial)
+            effective = kernels.weigh(self._weights, self._likelihoods, power, trial)
             if effective >= _KEEP_AT_LEAST * self._count:
                 self._weights = trial
                 return
@@ -111,9 +101,9 @@ class Cloud:
         raise FloatingPointError("the particles' states have run away")
 
     def _evolve(self) -> None:
-        """Resample, shrink towards the mean and perturb, keeping the mean and the covariance."""
+        """Resample, shrink (Eq. 24) and perturb (Eq. 26), keeping the mean and the covariance."""
         white, mean, root = _whitened(_flat(self._parameters), self._weights)
-        slopes, random = self._regress_states(white), self._random()
+        slopes, random = self._regress_states(white), self._random
         marks = (np.arange(self._weights.size) % self._count + random.random()) / self._count
         totals = np.cumsum(self._weights, dtype=float)
         parents = np.searchsorted(totals, marks * totals[-1])
@@ -134,10 +124,6 @@ class Cloud:
         self._states[tiles, :, lanes] = 0  # they may have run away
         slopes: Singles = (self._states @ _tiled(white * self._weights.ravel()).mT).sum(axis=0)
         return slopes
-
-    def _random(self) -> np.random.Generator:
-        self._draws += 1
-        return np.random.Generator(np.random.SFC64(self._draws))
 
 
 def _flat(tiles: Singles) -> Floats:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from estimators.methods.interface import Estimates, Outputs
-from estimators.methods.ipkf.tracker import Tracker
+from estimators.methods.ipkf.frames import FrameFilter
 from estimators.methods.options import Options, UnsuitableError
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State
 
 _MOST_DOFS = 100  # memory grows with their square, and time with their cube
-_LEAST_PARTICLES = 4  # for each parameter
+_LEAST_PARTICLES = 4  # for each parameter, or their covariance is nearly singular
 
 
 def build_ipkf(plant: Plant, options: Options) -> "InteractingFilter":
@@ -50,33 +50,29 @@ class InteractingFilter:
             f"Interacting particle-Kalman filter: {options.particles} trial sets of the parameters "
             "are weighed against the sensors, while a second filter finds the unmeasured loads."
         )
-        self._tracker = Tracker(plant, options)
+        self._filter = FrameFilter(plant, options)
         self._waiting = np.empty((0, len(plant.channels)))
 
     def update(self, measurements: Floats) -> Estimates:
-        frame, pieces = self._tracker.frame, []
+        frame, pieces = self._filter.frame, []
         waiting = np.concatenate([self._waiting, measurements])
         while len(waiting) >= 2 * frame:
-            pieces.append(self._tracker.estimate(waiting[: 2 * frame]))
+            pieces.append(self._filter.estimate(waiting[: 2 * frame]))
             waiting = waiting[frame:]
         self._waiting = waiting.copy()
         return self.outputs.join(pieces)
 
     def finish(self) -> Estimates:
-        (owed, channels), frame = self._waiting.shape, self._tracker.frame
+        (owed, channels), frame = self._waiting.shape, self._filter.frame
         mean, std = self.update(np.full((frame + -owed % frame, channels), np.nan))
         self._waiting = self._waiting[:0]
         return Estimates(mean[:owed], std[:owed])
 
     def warnings(self) -> list[str]:
-        return self._tracker.warnings()
-
-    def save(self) -> State:
-        return self._tracker.save() | {"waiting": self._waiting.copy()}
+        return self._filter.warnings()
 
     def save_learnt(self) -> State:
-        return self._tracker.save_learnt()
+        return self._filter.save_learnt()
 
     def restore(self, state: State) -> None:
-        self._tracker.restore(state)
-        self._waiting = state.get("waiting", self._waiting).copy()
+        self._filter.restore(state)

@@ -1,156 +1,159 @@
-"""The force filter's passes over a window. J is the rows [channels, next state] of the model."""
+"""The force filter's passes over a window. J is the rows [channels, next state] of the model.
+
+One white noise drives both, so their joint covariance J P Jᵀ + noise holds the innovation's
+covariance S = L Lᵀ (Eq. A.3), its covariance C with the next state (Eq. A.2), and that state's own.
+"""
 
 import math
 
 import numpy as np
 
 from estimators.numerics.arrays import Floats, Integers
-from estimators.numerics.compiled import kernel
+from estimators.numerics.compiled import kernel, subroutine
+from estimators.numerics.vectors import invert_cholesky, multiply
 
 
 @kernel
 def filter_forward(
     samples: Floats,
     J: Floats,
+    terms: Integers,
     noise: Floats,
     x: Floats,
     P: Floats,
     cross: Floats,
-    whiten: Floats,
+    whitener: Floats,
     gain: Floats,
     innovations: Floats,
 ) -> None:
     """Fill in predictions x and P from their first entries, and for each sample the rest.
 
-    `cross` is J P; `whiten` turns an innovation into one of unit covariance, with zeros for masked
-    channels; `gain` (states, channels) acts on these whitened `innovations`.
+    `terms` are those of J. `cross` is P Jᵀ, `whitener` L⁻¹ with zeros for masked channels, `gain`
+    (channels, states) L⁻¹ Cᵀ, and `innovations` L⁻¹ e.
     """
     channels, states = samples.shape[1], x.shape[1]
     joint, mean = np.empty((len(J), len(J))), np.empty(len(J))
-    shared, explained = np.empty((states, channels)), np.empty((states, states))
-    transposed = np.ascontiguousarray(J.T)
+    shared = np.empty((channels, states))
     for k in range(len(samples)):
-        np.dot(J, x[k], mean)
-        np.dot(J, P[k], cross[k])
-        np.dot(cross[k], transposed, joint)
-        _add(joint, noise)
-        _invert_root(joint, samples[k], whiten[k])
+        multiply(J, P[k], cross[k].T, terms)
+        multiply(J, cross[k], joint, terms)
         for i in range(channels):
-            innovations[k, i] = 0.0
-            for j in range(i + 1):
-                if math.isfinite(samples[k, j]):
-                    innovations[k, i] += whiten[k, i, j] * (samples[k, j] - mean[j])
-        for i in range(states):
             for j in range(channels):
-                shared[i, j] = joint[channels + i, j]
-        np.dot(shared, whiten[k].T, gain[k])
-        np.dot(gain[k], innovations[k], x[k + 1])
-        np.dot(gain[k], gain[k].T, explained)
-        after = P[k + 1]
+                joint[i, j] += noise[i, j]
+            row, added, cut = joint[i, channels:], noise[i, channels:], shared[i]
+            for j in range(states):
+                cut[j] = row[j] + added[j]
+        for i in range(len(J)):
+            total = 0.0
+            for j in range(states):
+                total += J[i, j] * x[k, j]
+            mean[i] = total
+        _whiten(samples[k], mean, joint, whitener[k], innovations[k])
+
+        # Eqs. A.4 and 7d: the next state gains C S⁻¹ e, and its covariance loses C S⁻¹ Cᵀ.
+        multiply(whitener[k], shared, gain[k], None)
+        multiply(innovations[k], gain[k], x[k + 1], None)
+        multiply(gain[k].T, gain[k], P[k + 1], None)
         for i in range(states):
             x[k + 1, i] += mean[channels + i]
-            prior = joint[channels + i, channels:]
-            for j in range(i + 1):
-                after[i, j] = after[j, i] = prior[j] - explained[i, j]
+            new, row = P[k + 1, i], joint[channels + i, channels:]
+            added = noise[channels + i, channels:]
+            for j in range(states):
+                new[j] = row[j] + added[j] - new[j]
+
+
+@subroutine
+def _whiten(sample: Floats, mean: Floats, S: Floats, whitener: Floats, innovation: Floats) -> None:
+    """Write L⁻¹ and L⁻¹ (sample - mean) for the channels present; NaN if S has no such L."""
+    for i in range(len(sample)):
+        if not math.isfinite(sample[i]):
+            for j in range(len(sample)):
+                S[i, j] = S[j, i] = 0.0
+            S[i, i] = math.inf
+    invert_cholesky(S, whitener)
+    for i in range(len(sample)):
+        innovation[i] = 0.0
+        for j in range(i + 1):
+            if math.isfinite(sample[j]):
+                innovation[i] += whitener[i, j] * (sample[j] - mean[j])
 
 
 @kernel
 def smooth_backward(
-    J: Floats, whiten: Floats, gain: Floats, innovations: Floats, pull: Floats, weight: Floats
+    J_T: Floats,
+    terms: Integers,
+    whitener: Floats,
+    gain: Floats,
+    innovations: Floats,
+    score: Floats,
+    information: Floats,
 ) -> None:
-    """Fill in each sample's `pull` and its covariance `weight`, both over the rows of J.
+    """Fill in each sample's `score` and its covariance `information`, both over the rows of J.
 
-    The whole window moves the estimate of any quantity by its covariance with those rows times
-    `pull`, and takes the quadratic form in `weight` off its variance.
+    The whole window moves the estimate of any quantity by its covariance with those rows times the
+    score, and takes the quadratic form in the information off its variance. With K = C S⁻¹, and r
+    and N as in the joint filters' smoother,
+
+        score = [S⁻¹ e - Kᵀ r, r]    information = [[S⁻¹ + Kᵀ N K, -Kᵀ N], [-N K, N]]
+        r ← Jᵀ score                 N ← Jᵀ information J
     """
-    _, states, channels = gain.shape
+    _, channels, states = gain.shape
     r, N = np.zeros(states), np.zeros((states, states))
-    plain, mixed = np.empty((states, channels)), np.empty((states, channels))
-    corner, precision = np.empty((channels, channels)), np.empty((channels, channels))
-    product = np.empty((len(J), states))
+    K_T, mixed = np.empty((channels, states)), np.empty((channels, states))
+    product = np.empty((channels + states, states))
     for k in range(len(gain) - 1, -1, -1):
-        np.dot(gain[k], whiten[k], plain)
-        np.dot(N, plain, mixed)
-        np.dot(plain.T, mixed, corner)
-        np.dot(whiten[k].T, whiten[k], precision)
-        _add(corner, precision)
-        now = weight[k]
+        W, own, now = whitener[k], score[k], information[k]
+        multiply(W.T, gain[k], K_T, None)
+        multiply(K_T, N, mixed, None)
         for i in range(channels):
-            pull[k, i] = 0.0
-            for j in range(channels):
-                pull[k, i] += whiten[k, j, i] * innovations[k, j]
-                now[i, j] = (corner[i, j] + corner[j, i]) / 2
+            total = 0.0
+            for n in range(i, channels):
+                total += W[n, i] * innovations[k, n]
+            for n in range(states):
+                total -= K_T[i, n] * r[n]
+                now[i, channels + n] = now[channels + n, i] = -mixed[i, n]
+            own[i] = total
+            for j in range(i + 1):
+                total = 0.0
+                for n in range(i, channels):
+                    total += W[n, i] * W[n, j]
+                for n in range(states):
+                    total += mixed[i, n] * K_T[j, n]
+                now[i, j] = now[j, i] = total
         for i in range(states):
-            pull[k, channels + i] = r[i]
-            for j in range(channels):
-                pull[k, j] -= plain[i, j] * r[i]
-                now[channels + i, j] = now[j, channels + i] = -mixed[i, j]
-            row = now[channels + i, channels:]
+            own[channels + i], row = r[i], now[channels + i, channels:]
             for j in range(states):
                 row[j] = N[i, j]
-        np.dot(J.T, pull[k], r)
-        np.dot(now, J, product)
-        np.dot(J.T, product, N)
+        for i in range(states):
+            total = 0.0
+            for n in range(len(own)):
+                total += J_T[i, n] * own[n]
+            r[i] = total
+        multiply(J_T, now, product.T, terms)
+        multiply(J_T, product, N, terms)
 
 
 @kernel
 def follow_noises(
-    J: Floats,
-    noise: Floats,
-    level_of: Integers,
-    found: Floats,
-    whiten: Floats,
-    gain: Floats,
-    innovations: Floats,
+    J_T: Floats, driven: Floats, whitener: Floats, gain: Floats, innovations: Floats
 ) -> None:
-    """Fill in the `innovations` (samples, channels, levels) of each level's own noise alone.
+    """Fill in the `innovations` (samples, noises, channels) that each noise would give alone.
 
-    `found` (samples, noises) is that noise, and `noise` (noises, rows of J) what it acts on.
+    `driven` (noises, samples, rows of J) is what it adds to the channels and the next state.
     """
-    _, channels, levels = innovations.shape
-    states, moved = np.zeros((J.shape[1], levels)), np.empty((len(J), levels))
-    driven = np.empty((levels, len(J)))
-    for k in range(len(found)):
-        driven.fill(0.0)
-        for column in range(len(noise)):
-            size, effect, total = found[k, column], noise[column], driven[level_of[column]]
-            for i in range(len(J)):
-                total[i] += size * effect[i]
-        np.dot(J, states, moved)
-        for i in range(len(J)):
-            for j in range(levels):
-                moved[i, j] += driven[j, i]
-        np.dot(whiten[k], moved[:channels], innovations[k])
-        np.dot(gain[k], innovations[k], states)
-        for i in range(len(states)):
-            for j in range(levels):
-                states[i, j] = moved[channels + i, j] - states[i, j]
-
-
-@kernel
-def _add(total: Floats, term: Floats) -> None:
-    for i in range(total.shape[0]):
-        for j in range(total.shape[1]):
-            total[i, j] += term[i, j]
-
-
-@kernel
-def _invert_root(covariance: Floats, sample: Floats, root: Floats) -> None:
-    """Write the inverse Cholesky factor of the channels present; NaN if there is none."""
-    size = len(root)
-    for i in range(size):
-        for j in range(size):
-            root[i, j] = 0.0
-        if not math.isfinite(sample[i]):
-            continue
-        variance, root[i, i] = covariance[i, i], 1.0
-        for j in range(i):
-            shared = 0.0
-            for n in range(j + 1):
-                shared += root[j, n] * covariance[i, n]
-            variance -= shared * shared
-            for n in range(j + 1):
-                root[i, n] -= shared * root[j, n]
-        scale = 1 / math.sqrt(variance)
-        for j in range(i + 1):
-            root[i, j] *= scale
+    _, noises, channels = innovations.shape
+    states, moved = np.zeros((noises, len(J_T))), np.empty((noises, J_T.shape[1]))
+    raw, W_T = np.empty((noises, channels)), np.empty((channels, channels))
+    for k in range(len(gain)):
+        multiply(states, J_T, moved, None)
+        for i in range(channels):
+            for j in range(channels):
+                W_T[i, j] = whitener[k, j, i]
+            for n in range(noises):
+                raw[n, i] = moved[n, i] + driven[n, k, i]
+        multiply(raw, W_T, innovations[k], None)
+        multiply(innovations[k], gain[k], states, None)
+        for n in range(noises):
+            new, old, added = states[n], moved[n, channels:], driven[n, k, channels:]
+            for i in range(len(new)):
+                new[i] = old[i] + added[i] - new[i]

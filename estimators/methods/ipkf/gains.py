@@ -11,24 +11,27 @@ from estimators.methods.ipkf.model import Model, Sampled
 from estimators.numerics.arrays import Floats
 
 
-def gain_slopes(
-    model: Model, sampled: Sampled, run: ForceFilter, covariance_slopes: Floats, frame: int
+def gain_derivatives(
+    model: Model, sampled: Sampled, run: ForceFilter, derivatives: Floats, frame: int
 ) -> tuple[Floats, Floats]:
-    """Carry the slopes (parameters, states, states) of the state's covariance through a frame.
+    """Carry the derivatives (parameters, states, states) of the state's covariance through a frame.
+
+    They obey P' ← Φ P' Φᵀ + U + Uᵀ, where Φ = A - K H is the closed loop, and U what the
+    parameter's own forces add.
 
     Returns them, and what each parameter's offset adds to the state through the gain, as
     (samples, states, parameters). One sample's gain stands for those of the whole frame.
     """
     channels, members = model.channels, len(model.owner)
-    present = np.count_nonzero(run.whiten[:frame].diagonal(axis1=1, axis2=2), axis=1)
+    present = np.count_nonzero(run.whitener[:frame].diagonal(axis1=1, axis2=2), axis=1)
     sample = frame - 1 - int(present[::-1].argmax())
-    gain = run.gain[sample] @ run.whiten[sample]
+    gain = run.gain[sample].T @ run.whitener[sample]
     seen = sampled.matrix[:channels]
     closed_loop = sampled.matrix[model.state_rows] - gain @ seen
 
-    # Each stretch adds to the covariance the product of where its force acts and what it is
+    # Each deformation adds to the covariance the product of where its force acts and what it is
     # correlated with, both as they are after the correction.
-    shared = run.stretch_covariance(sample)
+    shared = run.deformation_covariance(sample)
     correlated = shared[channels:] - gain @ shared[:channels]
     pushed = np.vstack([np.zeros((len(model.poles), 2 * members)), sampled.to_structure])
     acts = np.hstack([-gain @ sampled.to_channels, pushed])
@@ -40,13 +43,13 @@ def gain_slopes(
     left, right = by_member.reshape(2, members, 3 * frame, -1)
     added = _by_parameter(model, left.mT @ right)
     decay = np.linalg.matrix_power(closed_loop, frame)
-    slopes = decay @ covariance_slopes @ decay.T + added + added.mT
+    derivatives = decay @ derivatives @ decay.T + added + added.mT
 
-    # The particles' step holds one more term already, as it corrects the stretches.
+    # The particles' step holds one more term already, as it corrects the deformations.
     direct = acts.T[:members, :, None] * shared[:channels, :members].T[:, None]
     direct += correlated.T[:members, :, None] * sampled.to_channels.T[:, None]
-    cross = _by_parameter(model, direct) + closed_loop @ (slopes @ seen.T)
-    return slopes, np.tensordot(run.innovations @ run.whiten[sample], cross.T, axes=1)
+    cross = _by_parameter(model, direct) + closed_loop @ (derivatives @ seen.T)
+    return derivatives, np.tensordot(run.innovations @ run.whitener[sample], cross.T, axes=1)
 
 
 def _by_parameter(model: Model, by_member: Floats) -> Floats:

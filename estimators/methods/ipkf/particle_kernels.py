@@ -3,6 +3,12 @@
 A particle holds its state less the force filter's, which single precision is enough for. One tile
 of particles is stacked in `work` as [forces now, state, innovations, offsets, forces over the
 step], an order in which each product reads one unbroken run of rows.
+
+For a particle whose parameters are off the mean by δ, and whose state by ξ, Eqs. 7a to 7d become
+
+    f = δ (the force filter's deformations + its own)      the forces in its members
+    e = -L⁻¹ (H ξ + what f adds to the channels)           its innovation less the force filter's
+    ξ ← A ξ + K e + K' δ (the force filter's innovation) + what f adds to the state
 """
 
 import math
@@ -12,23 +18,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.numerics.arrays import Floats, Integers
-from estimators.numerics.compiled import kernel
+from estimators.numerics.compiled import kernel, subroutine
+from estimators.numerics.vectors import multiply
 
 Singles = NDArray[np.float32]
 
 
 class Steps(NamedTuple):
-    """A window's matrices, each on its own run of the rows of `work`. Innovations are whitened."""
+    """A window's matrices, each on its own run of the rows of `work`."""
 
     owner: Integers  # (members,)
     poles: Singles  # of the biases and the loads' memory
-    to_stretch_now: Singles  # (members, states but biases)
-    to_innovations: Singles  # (samples, channels, members + states)
-    to_stretches: Singles  # (samples, 2 members, states but biases + channels)
+    to_deformation_now: Singles  # (members, states but biases)
+    deformation_terms: Integers  # `terms_of` that
+    to_innovations: Singles  # (channels, members + states), before they are whitened
+    innovation_terms: Integers
+    whitener: Singles  # (samples, channels, channels)
+    whitener_terms: Integers
+    to_deformations: Singles  # (samples, 2 members, states but biases + channels)
     to_slow: Singles  # (samples, poles, channels + parameters)
     to_structure: Singles  # (samples, other states, all rows from the states but biases on)
-    stretches: Singles  # (samples, 3 members): these two are the force filter's own
-    innovations: Singles  # (samples, channels)
+    deformations: Singles  # (samples, 3 members): these two are the force filter's own
+    innovations: Singles  # (samples, channels), whitened
 
 
 @kernel
@@ -50,7 +61,7 @@ def advance(
     parameters: Singles,
     states: Singles,
     weights: Singles,
-    evidence: Singles,
+    likelihoods: Singles,
     least_effective: float,
     moments: Floats,
 ) -> tuple[int, bool]:
@@ -58,7 +69,7 @@ def advance(
 
     Particles are (tiles, rows, lanes), and their weights and last log-likelihoods (tiles, lanes).
     `moments` (samples, 2, parameters) takes the parameters' mean and mean square. Returns the next
-    sample, and whether the last one's `evidence` is still to be weighed in.
+    sample, and whether the last one's `likelihoods` are still to be weighed in.
     """
     work = _workspace(steps, states.shape[1], states.shape[2])
     first, size = len(steps.owner), states.shape[1]
@@ -67,8 +78,8 @@ def advance(
         for tile in range(len(states)):
             _copy(states[tile], work[first:], size)
             _step(steps, k, offsets[tile], work, states[tile])
-            _log_likelihood(steps.innovations[k], work[first + size :], evidence[tile])
-        if not weigh(weights, evidence, np.float32(1), trial) >= least_effective:
+            _log_likelihood(steps.innovations[k], work[first + size :], likelihoods[tile])
+        if not weigh(weights, likelihoods, np.float32(1), trial) >= least_effective:
             return k + 1, True
         _copy(trial, weights, len(weights))
         take_moments(parameters, weights, moments[k])
@@ -76,9 +87,9 @@ def advance(
 
 
 @kernel
-def weigh(weights: Singles, evidence: Singles, power: np.float32, result: Singles) -> float:
-    """Write the weights after a `power` of the likelihood. Returns how many particles count."""
-    old, logs, new = weights.ravel(), evidence.ravel(), result.ravel()
+def weigh(weights: Singles, likelihoods: Singles, power: np.float32, result: Singles) -> float:
+    """Eq. 20, with a `power` of the likelihood. Returns the effective number of particles."""
+    old, logs, new = weights.ravel(), likelihoods.ravel(), result.ravel()
     best = np.float32(-np.inf)
     for i in range(len(old)):
         if old[i] > 0 and logs[i] > best:
@@ -125,41 +136,47 @@ def inherit(source: Singles, parents: Integers, target: Singles) -> None:
 
 @kernel
 def _workspace(steps: Steps, states: int, width: int) -> Singles:
-    rows = 3 * len(steps.owner) + states + steps.to_slow.shape[2]
-    return np.zeros((rows, width), np.float32)
+    """Return `work`, with a row for each channel to spare, starting at a line of the cache."""
+    rows = 3 * len(steps.owner) + states + steps.to_slow.shape[2] + len(steps.to_innovations)
+    room = np.zeros(rows * width + 16, np.float32)
+    first = (64 - np.int64(room.ctypes.data) % 64) // 4
+    return room[first : first + rows * width].reshape(rows, width)
 
 
-@kernel
+@subroutine
 def _step(steps: Steps, k: int, offsets: Singles, work: Singles, fresh: Singles) -> None:
     """Write the next states to `fresh`, and leave the innovations in `work`."""
     members, slow = len(steps.owner), len(steps.poles)
     innovations = members + len(fresh)
     changes = innovations + steps.innovations.shape[1]
-    forces, moving = changes + len(offsets), innovations - steps.to_stretch_now.shape[1]
+    forces, moving = changes + len(offsets), innovations - steps.to_deformation_now.shape[1]
+    spare = forces + 2 * members
 
     _copy(offsets, work[changes:], len(offsets))
-    np.dot(steps.to_stretch_now, work[moving:innovations], work[:members])
-    _to_forces(work[:members], steps.stretches[k, :members], offsets, steps.owner)
-    np.dot(steps.to_innovations[k], work[:innovations], work[innovations:changes])
-    np.dot(steps.to_stretches[k], work[moving:changes], work[forces:])
-    _to_forces(work[forces:], steps.stretches[k, members:], offsets, steps.owner)
-    np.dot(steps.to_structure[k], work[moving:], fresh[slow:])
-    np.dot(steps.to_slow[k], work[innovations:forces], fresh[:slow])
+    now, later, raw = work[:members], work[forces:spare], work[spare:]
+    multiply(steps.to_deformation_now, work[moving:innovations], now, steps.deformation_terms)
+    _to_forces(now, steps.deformations[k, :members], offsets, steps.owner)
+    multiply(steps.to_innovations, work[:innovations], raw, steps.innovation_terms)
+    multiply(steps.whitener[k], raw, work[innovations:changes], steps.whitener_terms)
+    multiply(steps.to_deformations[k], work[moving:changes], later, None)
+    _to_forces(later, steps.deformations[k, members:], offsets, steps.owner)
+    multiply(steps.to_structure[k], work[moving:spare], fresh[slow:], None)
+    multiply(steps.to_slow[k], work[innovations:forces], fresh[:slow], None)
     for row in range(slow):
         pole, old, new = steps.poles[row], work[members + row], fresh[row]
         for i in range(len(new)):
             new[i] += pole * old[i]
 
 
-@kernel
-def _to_forces(stretches: Singles, shared: Singles, offsets: Singles, owner: Integers) -> None:
-    for row in range(len(stretches)):
-        own, common, offset = stretches[row], shared[row], offsets[owner[row % len(owner)]]
+@subroutine
+def _to_forces(deformations: Singles, shared: Singles, offsets: Singles, owner: Integers) -> None:
+    for row in range(len(deformations)):
+        own, common, offset = deformations[row], shared[row], offsets[owner[row % len(owner)]]
         for i in range(len(own)):
             own[i] = (own[i] + common) * offset[i]
 
 
-@kernel
+@subroutine
 def _log_likelihood(shared: Singles, own: Singles, result: Singles) -> None:
     """Relative to the force filter's, whose whitened innovations are `shared`."""
     for i in range(len(result)):
@@ -170,8 +187,7 @@ def _log_likelihood(shared: Singles, own: Singles, result: Singles) -> None:
             result[i] -= row[i] * (common + np.float32(0.5) * row[i])
 
 
-@kernel
+@subroutine
 def _copy(source: Singles, target: Singles, rows: int) -> None:
-    old, new = source.ravel(), target.ravel()
     for i in range(rows * source.shape[1]):
-        new[i] = old[i]
+        target.flat[i] = source.flat[i]

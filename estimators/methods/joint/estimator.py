@@ -7,26 +7,27 @@ import numpy as np
 
 from estimators.methods.health import Health
 from estimators.methods.interface import Estimates
-from estimators.methods.joint import beliefs
-from estimators.methods.joint.course import Course
-from estimators.methods.joint.epochs import EpochFilter
-from estimators.methods.joint.levels import Moments
+from estimators.methods.joint import priors
+from estimators.methods.joint.blocks import BlockFilter
 from estimators.methods.joint.model import JointModel
-from estimators.methods.joint.passes import Belief, DivergedError, Method
+from estimators.methods.joint.passes import DivergedError, Method, StateEstimate
+from estimators.methods.joint.recursion import RecursiveRun
 from estimators.methods.joint.tuning import Tuning, tuning_of
+from estimators.methods.joint.variances import Moments
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.state import State, nest, part
 
+# These are our judgement.
 _HINDSIGHT = 16  # samples that an unknown load's estimate waits for, at the least
-_BREAK = 0.01  # what a parameter may have changed by during a break in the stream
+_BREAK = 0.01  # what a parameter may have changed by during a break in the stream: a day's weather
 _USEFUL_STIFFNESS, _USEFUL_OTHER = 0.2, 0.5  # a parameter is determined within half of this
-_SHOWING = 0.02  # a possible bias from which the user is told of a misfit
+_SHOWING = 0.02  # a possible bias from which the user is told of a misfit: a loss worth finding
 
 
 class JointEstimator:
-    """Lags by one epoch, 0.25 to 1.5 s, and at the start by a few."""
+    """Lags by one block, 0.25 to 1.5 s, and at the start by a few."""
 
     def __init__(
         self, kind: str, description: str, plant: Plant, method: Method, uncertainty: float
@@ -34,18 +35,18 @@ class JointEstimator:
         self.kind, self.description = kind, description
         model = self._model = JointModel(plant)
         self.outputs = model.outputs
-        self._filter = EpochFilter(model, method)
+        self._filter = BlockFilter(model, method)
         rate = plant.sample_rate
         self._length = round(max(0.25 * rate, min(128, 1.5 * rate), 32))
         periods = 4 * rate / plant.structure.frequencies[0]
         self._first_length = self._length * max(round(min(periods, 4 * rate) / self._length), 2)
         self._ahead = _HINDSIGHT * model.estimates_loads
-        self._spreads = beliefs.own_spreads(model, uncertainty)
-        self._prior = beliefs.parameter_prior(model, uncertainty)
+        self._spreads = priors.own_spreads(model, uncertainty)
+        self._prior = priors.parameter_prior(model, uncertainty)
         self._known = self._prior  # of the parameters, for the next start
-        self._course: Course | None = None
+        self._run: RecursiveRun | None = None
         self._health = Health(self.outputs.parameters)
-        self._centres = np.full(len(model.channels), np.nan)  # NaN until a channel is heard
+        self._centres = np.full(len(model.channels), np.nan)  # NaN until a channel is read
         self._waiting = np.empty((0, len(model.channels)))
         self._done = 0
 
@@ -53,8 +54,8 @@ class JointEstimator:
         self._waiting = np.concatenate([self._waiting, measurements[:, self._model.order]])
         pieces = []
         while len(self._waiting) >= self._due + self._ahead:
-            if self._course and self._course.should_start_again(self._waiting[: self._length]):
-                self._course = None
+            if self._run and self._run.should_start_again(self._waiting[: self._length]):
+                self._run = None
                 continue
             pieces.append(self._take(self._due))
         return self.outputs.join(pieces)
@@ -64,8 +65,8 @@ class JointEstimator:
         return self._take(owed) if owed else self.outputs.unknown(0)
 
     def warnings(self) -> list[str]:
-        variances = (self._known if self._course is None else self._course.belief).variances
-        bias = 0 * variances if self._course is None else self._course.misfit.bias
+        variances = (self._known if self._run is None else self._run.estimate).parameter_variances
+        bias = 0 * variances if self._run is None else self._run.misfit.bias
         stiffness = self._model.roles == Role.STIFFNESS
         useful = np.minimum(self._spreads, np.where(stiffness, _USEFUL_STIFFNESS, _USEFUL_OTHER))
         warnings = self._health.warnings(np.sqrt(variances + bias**2), useful)
@@ -80,50 +81,38 @@ class JointEstimator:
 
     def tuning(self) -> Tuning | None:
         """Return what has been found of loads and channels by the last row given, if anything."""
-        if (course := self._course) is None:
+        if (run := self._run) is None:
             return None
         return tuning_of(
-            self._model, course.belief, course.levels, self._centres, self._filter.wander
+            self._model, run.estimate, run.variances, self._centres, self._filter.wander
         )
 
     def save_learnt(self) -> State:
         learnt = self._known
-        if self._course is not None:
-            learnt = beliefs.widened(self._course.belief, _BREAK**2 + self._course.misfit.bias**2)
-        return nest("known", beliefs.parameters_of(learnt).save())
-
-    def save(self) -> State:
-        state = nest("known", self._known.save()) | self._health.save()
-        state |= {"centres": self._centres.copy(), "waiting": self._waiting}
-        state["done"] = np.array(self._done)
-        return state if self._course is None else state | nest("course", self._course.save())
+        if self._run is not None:
+            learnt = priors.widened(self._run.estimate, _BREAK**2 + self._run.misfit.bias**2)
+        return nest("known", priors.parameters_of(learnt).save())
 
     def restore(self, state: State) -> None:
         if known := part("known", state):
-            self._known = Belief.restored(self._model, known)
-        if "done" in state:
-            self._health.restore(state)
-            self._centres[:], self._waiting = state["centres"], state["waiting"]
-            self._done = int(state["done"])
-        if course := part("course", state):
-            self._course = Course.restored(self._filter, course)
+            self._known = StateEstimate.restored(self._model, known)
 
     @property
     def _due(self) -> int:
-        return self._first_length if self._course is None else self._length
+        return self._first_length if self._run is None else self._length
 
     @np.errstate(all="ignore")  # what overflows ends as a divergence
     def _take(self, count: int) -> Estimates:
         samples, self._waiting = self._waiting[: count + self._ahead], self._waiting[count:]
         time = self._done / self._model.plant.sample_rate
         self._done += count
-        if (course := self._course) is not None:
-            last_good = course.belief
+        if (run := self._run) is not None:
+            last_good = run.estimate
             with suppress(DivergedError, np.linalg.LinAlgError):
-                return self._advance(course, samples, count)
+                return self._advance(run, samples, count)
             self._health.diverged(time)
-            self._course = None
-            self._known = beliefs.widened(beliefs.parameters_of(last_good), self._spreads**2)
+            self._run = None
+            self._known = priors.widened(priors.parameters_of(last_good), self._spreads**2)
         with suppress(DivergedError, np.linalg.LinAlgError):
             return self._start(samples, count)
         self._health.diverged(time)
@@ -131,7 +120,7 @@ class JointEstimator:
         return self.outputs.unknown(count)
 
     def _centre(self, samples: Floats) -> Integers:
-        """Find the offsets, such as gravity, of the channels first heard now. Returns those."""
+        """Find the offsets, such as gravity, of the channels first read now. Returns those."""
         moments = Moments.of(samples)
         new = np.flatnonzero(np.isnan(self._centres) & (moments.readings >= min(8, len(samples))))
         self._centres[new] = np.where(self._model.bias_of[new] >= 0, moments.mean[new], 0)
@@ -146,20 +135,20 @@ class JointEstimator:
             return self.outputs.unknown(count)
         samples = self._centred(samples)
         moments = Moments.of(samples)
-        levels = self._filter.rules.first_guess(moments)
+        variances = self._filter.rules.first_guess(moments)
         pieces = []
         for first in range(0, count, self._length):
             keep = min(self._length, count - first)
             pieces.append((samples[first : first + keep + self._ahead], keep))
-        belief = beliefs.first_belief(self._model, self._known, levels, moments)
+        estimate = priors.first_estimate(self._model, self._known, variances, moments)
         each = [Moments.of(piece) for piece, _ in pieces]
-        belief = beliefs.with_corrected_ground(self._model, belief, self._centres, each)
-        course = Course(self._filter, belief, levels)
-        estimates = course.begin(pieces)
-        self._course = course
+        estimate = priors.with_corrected_ground(self._model, estimate, self._centres, each)
+        run = RecursiveRun(self._filter, estimate, variances)
+        estimates = run.begin(pieces)
+        self._run = run
         return estimates
 
-    def _advance(self, course: Course, samples: Floats, count: int) -> Estimates:
+    def _advance(self, run: RecursiveRun, samples: Floats, count: int) -> Estimates:
         if math.isnan(sum(self._centres.tolist())) and len(new := self._centre(samples)):
-            course.hear(new, Moments.of(self._centred(samples)))
-        return course.advance(self._centred(samples), count, self._health)
+            run.admit(new, Moments.of(self._centred(samples)))
+        return run.advance(self._centred(samples), count, self._health)

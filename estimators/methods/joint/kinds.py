@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from estimators.methods.joint.estimator import JointEstimator
-from estimators.methods.joint.model import measuring_channel
+from estimators.methods.joint.loads import measuring_channel
 from estimators.methods.joint.passes import Method
 from estimators.methods.options import Options, UnsuitableError
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 
-_MOST_ITERATIONS = 5
+_MOST_ITERATIONS = 5  # Gauss-Newton steps; two or three usually suffice
 
 
 def _build(
@@ -32,7 +32,7 @@ def _build(
         raise UnsuitableError(
             "no channel measures the structure's motion; add one, or use `auto` without `track`"
         )
-    description = f"{name}, with load and noise levels found from the data."
+    description = f"{name}, with load and noise variances found from the data."
     start = _positive(plant.with_usual_supports())
     return JointEstimator(kind, description, start, method, options.uncertainty)
 

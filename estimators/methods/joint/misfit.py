@@ -1,78 +1,52 @@
 """How far a model that does not quite fit may have misled the parameters.
 
-A right model leaves white innovations. What pattern is left in them, as a chi-squared,
-tells by how many standard deviations an epoch may have pulled a parameter.
+A right model leaves white innovations. The excess of their whiteness test, for each degree of
+freedom, tells by how many standard deviations squared a block may have pulled a parameter.
 """
 
 import math
 
 import numpy as np
 
-from estimators.numerics.arrays import Floats
-from estimators.numerics.compiled import kernel
+from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.whiteness import lagged_sums, portmanteau
 
-_LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
-_SHORT_LAGS = 3  # how many of those a sensor's own filter may show at
-_MEMORY = 0.9  # what an epoch leaves of those before it
-_CHANCE = 4.0  # standard deviations of a chi-squared that are put down to chance
+_LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])  # up to the shortest block
+_LONG_LAGS = _LAGS[3:]  # a sensor's own filter shows at the first three
+_MEMORY = 0.9  # what a block leaves of those before it; empirical
+_CHANCE = 4.0  # standard deviations of the test, which white noise passes about once in 1000
 
 
 class Misfit:
-    """Follows the innovations' autocorrelation, and the bias that it could have caused."""
+    """Follows the innovations' whiteness, and the bias that a lack of it could have caused."""
 
     def __init__(self, parameters: int) -> None:
         self.bias = np.zeros(parameters)  # of the parameters' logarithms
-        self.totals = np.zeros(3)  # fading sums: excess chi-squared, its variance, tests
-
-    @property
-    def usual(self) -> float:
-        """What each test has lately exceeded its mean of 1 by, beyond chance."""
-        excess, variance, tests = self.totals.tolist()
-        return float(max(excess - _CHANCE * variance**0.5, 0.0) / max(tests, 1.0))
+        self.excess = (
+            0.0  # by which the test has lately exceeded chance, for each degree of freedom
+        )
+        self._over = self._variance = self._degrees = 0.0  # fading sums
 
     def add(self, innovations: Floats, before: Floats, after: Floats) -> None:
-        """Take an epoch's whitened innovations, and the parameters' variances at its two ends."""
-        pattern, tests = _autocorrelation(innovations, 0)
-        excess, variance, count = self.totals.tolist()
-        self.totals[0] = _MEMORY * excess + (pattern - tests)
-        self.totals[1] = _MEMORY**2 * variance + 2 * tests
-        self.totals[2] = _MEMORY * count + tests
-        self.bias = _next_bias(self.bias, self.usual, before, after)
+        """Take a block's whitened innovations, and the parameters' variances at its two ends."""
+        over, degrees = _test(innovations, _LAGS)
+        self._over = _MEMORY * self._over + over
+        self._variance = _MEMORY**2 * self._variance + 2 * degrees
+        self._degrees = _MEMORY * self._degrees + degrees
+        beyond_chance = max(self._over - _CHANCE * math.sqrt(self._variance), 0.0)
+        self.excess = beyond_chance / max(self._degrees, 1.0)
+        # An old bias fades as the old information's share does, and the new share adds its own.
+        kept = np.minimum(after / before, 1.0)
+        self.bias = kept * self.bias + np.sqrt(self.excess * after * (1 - kept))
 
 
-@kernel
-def is_noise(samples: Floats, means: Floats) -> bool:
-    """Whether the channels with `means` show no pattern but what a sensor's filter leaves."""
-    centred = np.empty((len(samples), len(means)))
-    for row in range(len(samples)):
-        for channel in range(len(means)):
-            centred[row, channel] = samples[row, channel] - means[channel]
-    pattern, tests = _autocorrelation(centred, _SHORT_LAGS)
-    return pattern <= tests + _CHANCE * math.sqrt(2 * tests)
+def is_noise(centred: Floats) -> bool:
+    """Whether (samples, channels) show no pattern but what a sensor's filter leaves."""
+    over, degrees = _test(centred, _LONG_LAGS)
+    return over <= _CHANCE * math.sqrt(2 * degrees)
 
 
-@kernel
-def _next_bias(bias: Floats, excess: float, before: Floats, after: Floats) -> Floats:
-    bias = bias.copy()
-    for i in range(len(bias)):
-        kept = min(after[i] / before[i], 1.0)
-        bias[i] = kept * bias[i] + np.sqrt(excess * after[i] * (1 - kept))
-    return bias
-
-
-@kernel
-def _autocorrelation(samples: Floats, skipped_lags: int) -> tuple[float, int]:
-    """Return a sum of tests that each average 1 on white noise of any envelope, and their count."""
-    pattern, tests = 0.0, 0
-    for channel in range(samples.shape[1]):
-        series = samples[:, channel].copy()
-        for lag in _LAGS[skipped_lags:]:
-            total = squares = 0.0
-            later = series[lag:]
-            for row in range(len(later)):
-                product = series[row] * later[row]
-                if not math.isnan(product):
-                    total, squares = total + product, squares + product * product
-            if squares > 0:
-                pattern, tests = pattern + total * total / squares, tests + 1
-    return pattern, tests
+def _test(series: Floats, lags: Integers) -> tuple[float, int]:
+    """Return by how much the whiteness test exceeds its mean, and that mean."""
+    statistics, degrees = portmanteau(lagged_sums(series, lags, len(series)))
+    return sum(statistics.tolist()) - degrees, degrees

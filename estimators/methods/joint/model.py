@@ -1,42 +1,35 @@
 """A plant as the joint filters see it: what the state holds, and the terms that move it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from estimators.methods.interface import Estimates, Outputs
-from estimators.methods.joint.forward import Dynamics
-from estimators.methods.joint.products import terms_of
+from estimators.methods.joint.arrays import Dynamics, Workspace
+from estimators.methods.joint.loads import list_components, measuring_channel
 from estimators.models.hysteresis import SHAPE_NAMES
 from estimators.models.parameters import Role, Tracked
 from estimators.models.plant import Plant, Sensed
 from estimators.models.statespace import Hold, StateSpace, discretise
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.compiled import kernel
+from estimators.numerics.vectors import terms_of
 
-_NUDGE = 1e-5  # of a parameter, for the terms' derivatives
-_EXACTEST = 5e-4  # no structure follows its model closely enough to know a parameter better
-_BRIDGE = 0.9  # what a step leaves of a measured load while its channel is masked
-_PHASE_RADIUS = 0.01  # rad a step that the last mode may move before the terms are made anew
-
-
-@dataclass(frozen=True)
-class Source:
-    """Independent loads of one level and colour: p[k] = w[k] + Σ feedback[i] p[k-1-i]."""
-
-    directions: Floats  # (plant inputs, loads)
-    feedback: tuple[float, ...]
-    named: bool
-    is_base: bool
-    channel: int | None = None  # of the plant, where one measures it
+_DIFFERENCE = (
+    1e-5  # of a parameter, for the terms' derivatives: near the root of the rounding error
+)
+_EXACTEST = 5e-4  # our judgement: no structure follows its model closely enough to know one better
+# rad a step that the last mode may move before the terms are made anew. What a first-order
+# expansion leaves out is then half its square, far below the step's damping.
+_PHASE_RADIUS = 0.01
 
 
 class JointModel:
-    """States: parameters, motion, each hysteretic spring's slip, the sources' loads, biases.
+    """States: parameters, motion, each hysteretic spring's slip, the components' loads, biases.
 
-    A parameter's state is the logarithm of its ratio to the plant's value. A vector of levels
-    holds variances: each source's, each channel's noise, then each bias's step.
+    A parameter's state is the logarithm of its ratio to the plant's value. A vector of noise
+    variances holds each load component's, each channel's, then that of each bias's step.
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -44,8 +37,10 @@ class JointModel:
         self.start = np.array([parameter.value for parameter in plant.parameters])
         self.roles = np.array([parameter.role for parameter in plant.parameters])
         self.step_angles = 2 * np.pi * plant.structure.frequencies / plant.sample_rate
-        self.sources = _list_sources(plant, min(self.step_angles[0], 1.0))
-        feeds = [source.channel for source in self.sources if source.channel is not None]
+        modes = min(self.step_angles[0], 1.0), self.step_angles[-1]
+        self.components = list_components(plant, modes)
+        measuring = (measuring_channel(plant, load) for load in range(len(plant.loads)))
+        feeds = [channel for channel in measuring if channel is not None]
         observed = [index for index in range(len(plant.channels)) if index not in feeds]
         self.estimates_loads = len(feeds) < len(plant.loads)
         self.grounded = _grounded_parameters(plant)
@@ -55,39 +50,43 @@ class JointModel:
         self.biased = np.flatnonzero([not c.sensed.sees_static for c in self.channels])
 
         springs = 0 if plant.hysteresis is None else len(plant.hysteresis.stiffness)
-        widths = [s.directions.shape[1] * len(s.feedback) for s in self.sources]
+        widths = [c.directions.shape[1] * len(c.colour.feedback) for c in self.components]
         sizes = [len(self.start), 2 * plant.structure.dofs, springs, sum(widths), len(self.biased)]
         self.parameters, self.motion, self.slips, self.loads, self.biases = _consecutive(sizes)
         self.states = self.biases.stop
         self.bias_of = np.full(len(self.channels), -1)
         self.bias_of[self.biased] = np.arange(self.biases.start, self.states)
-        self.fed = np.flatnonzero([source.channel is not None for source in self.sources])
+        self.fed = np.arange(len(feeds))  # the components that are measured
 
-        counts = [len(self.sources), len(self.channels), len(self.biased)]
-        self.load_levels, self.noise_levels, self.drift_levels = _consecutive(counts)
-        self.feed_levels = slice(self.noise_levels.start + self.observed, self.noise_levels.stop)
-        # Turns levels into the variances of each state's step and each channel's noise.
-        self.spread = np.zeros((self.states + len(self.channels), sum(counts)))
+        counts = [len(self.components), len(self.channels), len(self.biased)]
+        self.load_variances, self.noise_variances, self.drift_variances = _consecutive(counts)
+        self.feed_variances = slice(
+            self.noise_variances.start + self.observed, self.noise_variances.stop
+        )
+        # Turns such a vector into the diagonals of Q and R.
+        self.to_noise = np.zeros((self.states + len(self.channels), sum(counts)))
         self.carry = np.eye(self.states)  # a step of all but the motion and the slips
         self.directions = np.zeros((len(plant.loads) + plant.structure.dofs + 1, self.states))
-        for index, (source, own) in enumerate(zip(self.sources, _consecutive(widths), strict=True)):
-            loads = source.directions.shape[1]
+        for index, (component, own) in enumerate(
+            zip(self.components, _consecutive(widths), strict=True)
+        ):
+            loads = component.directions.shape[1]
             present = self.loads.start + own.start + np.arange(loads)
-            recursion = np.eye(len(source.feedback), k=-1)
-            recursion[0] = source.feedback
+            recursion = np.eye(len(component.colour.feedback), k=-1)
+            recursion[0] = component.colour.feedback
             self.carry[self.loads, self.loads][own, own] = np.kron(recursion, np.eye(loads))
-            self.spread[present, index], self.directions[:, present] = 1, source.directions
-        self.spread[self.biases, self.drift_levels] = np.eye(len(self.biased))
-        self.spread[self.states :, self.noise_levels] = np.eye(len(self.channels))
+            self.to_noise[present, index], self.directions[:, present] = 1, component.directions
+        self.to_noise[self.biases, self.drift_variances] = np.eye(len(self.biased))
+        self.to_noise[self.states :, self.noise_variances] = np.eye(len(self.channels))
         self._feeds = np.column_stack([self.loads.start + self.fed, self.bias_of[self.observed :]])
-        pattern = self.carry.copy()  # of a step's slope
+        pattern = self.carry.copy()  # of a step's Jacobian
         pattern[self.motion.start : self.slips.stop] = 1
         pattern[tuple(self._feeds[self._feeds[:, 1] >= 0].T)] = 1
         self._terms, self._back_terms = terms_of(pattern), terms_of(pattern.T)
 
         self._system = _as_block(plant)
         doubled = [plant.with_values(self.start * (1 + unit)) for unit in np.eye(len(self.start))]
-        self._slopes = np.reshape(
+        self._derivatives = np.reshape(
             [_as_block(other) - self._system for other in doubled], (-1, self._system.size)
         )
         moving = 2 * plant.structure.dofs
@@ -101,27 +100,30 @@ class JointModel:
         self._output_order = np.concatenate([named, np.delete(columns, named)])
         self._columns = np.argsort(self._output_order)
         self.output_count = len(columns)
+        self.work = Workspace.blank(
+            self.carry, len(self.start), moving + springs, self.observed, len(columns)
+        )
 
     def expand(self, reference: Floats, hold: Hold) -> Dynamics:
         """Return the dynamics, exact at the parameter states `reference` and linear near them."""
         values, moving = self.start * np.exp(reference), self.motion.stop - self.motion.start
-        centre = self._sample(values, hold)
+        # The plant at those values, and then with each parameter of a matrix a little larger.
+        linear = np.flatnonzero(self.roles != Role.HYSTERESIS)
+        factors = 1 + _DIFFERENCE * np.eye(1 + len(values), len(values), k=-1)
+        sampled = self._sample(values * factors[[0, *(1 + linear)]], hold)
         terms = np.zeros((1 + len(values), moving + self.observed, self.states))
-        terms[0] = centre[: terms.shape[1]]
-        for index in np.flatnonzero(self.roles != Role.HYSTERESIS):
-            nudged = values.copy()
-            nudged[index] *= 1 + _NUDGE
-            terms[1 + index] = (self._sample(nudged, hold)[: terms.shape[1]] - terms[0]) / _NUDGE
+        terms[0] = sampled[0, : terms.shape[1]]
+        terms[1 + linear] = (sampled[1:, : terms.shape[1]] - terms[0]) / _DIFFERENCE
         biased = self.biased[self.biased < self.observed]
         terms[0, moving + biased, self.bias_of[biased]] = 1
 
-        unit, reported = np.eye(self.states), centre[terms.shape[1] :]
-        stretch, shape, shape_states = self._springs(reported)
-        elastic = stretch - unit[self.slips]
+        unit, reported = np.eye(self.states), sampled[0, terms.shape[1] :]
+        deformation, shape, shape_states = self._springs(reported)
+        elastic = deformation - unit[self.slips]
         outputs = np.vstack([reported, elastic, unit[self.parameters]])[self._output_order]
-        radius = np.clip(_PHASE_RADIUS / self.step_angles[-1], 0.01, 0.05)
+        radius = min(max(_PHASE_RADIUS / self.step_angles[-1], 0.01), 0.05)
         return Dynamics(
-            motion=terms[:, :moving].copy(),
+            motion=np.concatenate([terms[:, :moving], np.zeros((len(terms), *elastic.shape))], 1),
             readings=terms[:, moving:].copy(),
             outputs=outputs,
             reference=reference.copy(),
@@ -132,21 +134,21 @@ class JointModel:
             output_terms=terms_of(outputs),
             feeds=self._feeds,
             elastic=elastic,
-            stretch=stretch,
+            deformation=deformation,
             shape=shape,
             shape_states=shape_states,
         )
 
     def continuous(self, values: Floats) -> StateSpace:
-        """Return `Plant.continuous` at other values (parameters,), in which most are linear."""
-        if self.plant.full is not None:
-            return self.plant.with_values(values).continuous()
-        ratios = values / self.start - 1
-        whole = self._system + (ratios @ self._slopes).reshape(self._system.shape)
-        moving = self.motion.stop - self.motion.start
-        upper, lower = whole[:moving], whole[moving:]
+        """Return a stack of `Plant.continuous`, at each row of `values` (rows, parameters)."""
+        if self.plant.full is not None:  # a condensed model is not linear in its parameters
+            whole = np.array([_as_block(self.plant.with_values(row)) for row in values])
+        else:
+            changes = (values / self.start - 1) @ self._derivatives
+            whole = self._system + changes.reshape(-1, *self._system.shape)
+        x, rest = slice(2 * self.plant.structure.dofs), slice(2 * self.plant.structure.dofs, None)
         return StateSpace(
-            upper[:, :moving], upper[:, moving:], lower[:, :moving], lower[:, moving:]
+            whole[:, x, x], whole[:, x, rest], whole[:, rest, x], whole[:, rest, rest]
         )
 
     def estimates(self, mean: Floats, variance: Floats, bias: Floats) -> Estimates:
@@ -165,20 +167,22 @@ class JointModel:
         return Estimates(mean, std)
 
     def _sample(self, values: Floats, hold: Hold) -> Floats:
-        """Return the next motion, the observed channels and the outputs, as rows on the state."""
+        """Return the next motion, the observed channels and the outputs, as rows on the state.
+
+        Those are stacked, for each row of `values`.
+        """
         plant, system = self.plant, self.continuous(values)
         A, B, C, D = discretise(system, 1 / plant.sample_rate, hold)
-        rows = np.concatenate([B, D]) @ self.directions
-        rows[:, self.motion] = np.concatenate([A, C])
-        if plant.hysteresis is not None:
-            springs = plant.hysteresis.with_values(
-                dict(zip(self.outputs.parameters, values, strict=True))
-            )
+        rows = np.concatenate([B, D], axis=1) @ self.directions
+        rows[..., self.motion] = np.concatenate([A, C], axis=1)
+        if (springs := plant.hysteresis) is not None:
+            named = (dict(zip(self.outputs.parameters, row, strict=True)) for row in values)
+            stiffness = np.array([[springs.with_values(each).stiffness] for each in named])
             # A spring pulls with k (x - slip): its slip is a force on the linear structure.
             _, B, _, D = discretise(system, 1 / plant.sample_rate, Hold.LINEAR)
-            forces = np.vstack([B, D])[:, len(plant.loads) : -1]
-            rows[:, self.slips] = forces @ springs.stretch.T * springs.stiffness
-        kept: Floats = rows[self._rows]
+            forces = np.concatenate([B, D], axis=1)[..., len(plant.loads) : -1]
+            rows[..., self.slips] = forces @ springs.stretch.T * stiffness
+        kept: Floats = rows[:, self._rows]
         return kept
 
     def _springs(self, reported: Floats) -> tuple[Floats, Floats, Integers]:
@@ -193,13 +197,8 @@ class JointModel:
             for spring in range(len(springs.stiffness))
         ]
         shape = np.column_stack([getattr(springs, name) for name in SHAPE_NAMES])
-        stretch = springs.stretch @ reported[self.outputs.displacement_columns]
-        return stretch, shape.astype(np.float64), np.array(states)
-
-
-def measuring_channel(plant: Plant, load: int) -> int | None:
-    """Return the first channel that measures the plant's load number `load`, if any does."""
-    return next((i for i, channel in enumerate(plant.channels) if channel.load == load), None)
+        deformation = springs.stretch @ reported[self.outputs.displacement_columns]
+        return deformation, shape.astype(np.float64), np.array(states)
 
 
 @kernel
@@ -247,38 +246,6 @@ def _grounded_parameters(plant: Plant) -> Integers:
             for p in plant.parameters
         ]
     )
-
-
-def _list_sources(plant: Plant, first_mode: float) -> list[Source]:
-    """A load that is not measured is the sum of a white part and a slow one."""
-    structure, loads = plant.structure, plant.loads
-    inputs = np.eye(len(loads) + structure.dofs + 1)
-    sources, unknown = [], []
-    for index, load in enumerate(loads):
-        is_base = load.pattern is None
-        if (channel := measuring_channel(plant, index)) is None:
-            unknown.append((inputs[:, [index]], True, is_base))
-        else:
-            sources.append(Source(inputs[:, [index]], (_BRIDGE,), True, is_base, channel))
-    # A covariance in proportion to the mass matrix drives all modes alike, in any coordinates.
-    unknown.append((inputs[:, len(loads) : -1] @ np.linalg.cholesky(structure.mass), False, False))
-    if structure.influence.any() and all(load.pattern is not None for load in loads):
-        unknown.append((inputs[:, -1:], False, True))
-    sees_static = any(c.sensed.sees_static and c.load is None for c in plant.channels)
-    last_mode = 2 * np.pi * structure.frequencies[-1] / plant.sample_rate
-    for way, named, is_base in unknown:
-        # A slower load than need be would let accelerometers' errors pass for displacement.
-        corner = first_mode * (1 / 64 if sees_static else 1 / 2 if named else 2)
-        colours: list[tuple[float, ...]] = [(0.0,), (math.exp(-corner),)]
-        if named:
-            colours.append(_second_order(min(last_mode, 4 * first_mode, 1.5)))
-        sources += [Source(way, colour, named, is_base) for colour in colours]
-    return sources
-
-
-def _second_order(corner: float) -> tuple[float, float]:
-    pole = np.exp(corner * complex(-1, 1) / math.sqrt(2))
-    return 2 * pole.real, -(abs(pole) ** 2)
 
 
 def _consecutive(sizes: list[int]) -> list[slice]:

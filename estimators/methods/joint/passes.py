@@ -1,4 +1,4 @@
-"""One pass of a joint filter over a stretch of samples, with given levels."""
+"""One pass of a joint filter over a stretch of samples, with given noise variances."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from estimators.methods.interface import Estimates
+from estimators.methods.joint.arrays import Dynamics, Trace
 from estimators.methods.joint.backward import run_backward
-from estimators.methods.joint.forward import Dynamics, Tape, run_forward
+from estimators.methods.joint.forward import run_forward
 from estimators.methods.joint.model import JointModel
 from estimators.models.statespace import Hold
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.compiled import kernel
 from estimators.numerics.state import State
 
-_FARTHEST = math.log(1e3)  # a parameter this far from the site's value has run away
+_FARTHEST = math.log(1e3)  # no site file is a thousandfold wrong: such a parameter has run away
 
 
 class DivergedError(ArithmeticError):
@@ -30,7 +31,7 @@ class Method(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Belief:
+class StateEstimate:
     """The state's distribution after a sample. Its arrays are never changed in place."""
 
     mean: Floats
@@ -39,13 +40,12 @@ class Belief:
     hold: Hold
 
     @property
-    def values(self) -> Floats:
-        """The parameters' states."""
+    def parameters(self) -> Floats:
+        """The parameters' states, which are logarithms."""
         return self.mean[: len(self.dynamics.reference)]
 
     @property
-    def variances(self) -> Floats:
-        """Of the parameters' states."""
+    def parameter_variances(self) -> Floats:
         return self.covariance.diagonal()[: len(self.dynamics.reference)]
 
     def save(self) -> State:
@@ -65,72 +65,71 @@ class Belief:
 class Pass:
     """Filters `samples` (samples, channels in the model's order). Raises DivergedError.
 
-    `after` is the belief once the first `keep` are taken. The rest only serve hindsight.
-    The samples are taken to say nothing of the `unseen` parameters.
+    `noise` is the diagonal of Q, then that of R. `after` is the estimate once the first `keep`
+    samples are taken; the rest only serve the smoother. The samples are taken to say nothing of
+    the `unseen` parameters.
     """
 
     def __init__(
         self,
         model: JointModel,
         method: Method,
-        before: Belief,
+        before: StateEstimate,
         samples: Floats,
-        variances: Floats,
+        noise: Floats,
         keep: int,
         unseen: Integers,
     ) -> None:
         self._model, self._method, self._samples, self._keep = model, method, samples, keep
-        self._variances, self._unseen = variances, unseen
-        self._tape = _blank_tape(model, len(samples))
+        self.noise, self._unseen = noise, unseen
+        self._trace = _blank_trace(model, len(samples))
         self._sums: Floats | None = None
         self.after = self._advance(before, 0, keep)
-        energy, log_det, readings = _totals(self._tape.fit[:keep])
-        self.readings, self.innovations = readings, self._tape.innovation[:keep]
-        self.cost = (energy + log_det) / 2  # the negative log-likelihood
-        self.energy = energy / readings if readings else 1.0  # 1 where the levels are right
+        squares, log_det, readings = self._trace.fit[:keep].sum(axis=0).tolist()
+        self.readings, self.innovations = readings, self._trace.innovation[:keep]
+        self.cost = (squares + log_det) / 2  # the negative log-likelihood
+        # The mean normalised innovation squared, which is 1 where the variances are right.
+        self.nis = squares / readings if readings else 1.0
 
-    def look_back(self) -> Floats:
+    def smooth(self) -> Floats:
         """Smooth the named loads. Returns `run_backward`'s sums."""
         if self._sums is None:
             self._advance(self.after, self._keep, len(self._samples))
-            self._sums = run_backward(self.after.dynamics, self._samples, self._tape)
+            self._sums = run_backward(self.after.dynamics, self._samples, self._trace)
         return self._sums
 
     def unevenness(self) -> float:
         """Return 1 if the innovations are of one size throughout, and up to 8 if not."""
-        energies = np.array(
-            [part.sum() for part in np.array_split(self._tape.fit[: self._keep, 0], 8)]
+        squares = np.array(
+            [part.sum() for part in np.array_split(self._trace.fit[: self._keep, 0], 8)]
         )
-        return float(8 * (energies**2).sum() / energies.sum() ** 2) if energies.any() else 1.0
+        return float(8 * (squares**2).sum() / squares.sum() ** 2) if squares.any() else 1.0
 
     def estimates(self, bias: Floats) -> Estimates:
         kept = slice(self._keep)
-        mean, variance = self._tape.mean[kept], self._tape.variance[kept]
+        mean, variance = self._trace.mean[kept], self._trace.variance[kept]
         if len(self._unseen):  # the motion and the loads scale with what is not seen
             rest = slice(mean.shape[1] - len(bias))
-            doubt = self.after.variances[self._unseen].max()
+            doubt = self.after.parameter_variances[self._unseen].max()
             variance[:, rest] += doubt * (mean[:, rest] ** 2).mean(axis=0)
         return self._model.estimates(mean, variance, bias)
 
-    def _advance(self, belief: Belief, row: int, stop: int) -> Belief:
+    def _advance(self, estimate: StateEstimate, row: int, stop: int) -> StateEstimate:
         if row == stop:
-            return belief
-        z, P, dynamics = belief.mean.copy(), belief.covariance.copy(), belief.dynamics
+            return estimate
+        z, P, dynamics = estimate.mean.copy(), estimate.covariance.copy(), estimate.dynamics
         samples, parameters = self._samples[:stop], z[self._model.parameters]
         while row < stop:
             if _has_strayed(parameters, dynamics.reference, dynamics.radius):
-                dynamics = self._model.expand(parameters, belief.hold)
+                dynamics = self._model.expand(parameters, estimate.hold)
             used = _without(dynamics, self._unseen)
-            row = run_forward(used, *self._method, self._variances, samples, z, P, self._tape, row)
+            row = run_forward(
+                used, *self._method, self.noise, samples, z, P, self._trace, row, self._model.work
+            )
             if row < 0 or not all(abs(value) < _FARTHEST for value in parameters.tolist()):
                 raise DivergedError
         _symmetrise(P)
-        return Belief(z, P, dynamics, belief.hold)
-
-
-@kernel
-def _totals(fit: Floats) -> tuple[float, float, float]:
-    return fit[:, 0].sum(), fit[:, 1].sum(), fit[:, 2].sum()
+        return StateEstimate(z, P, dynamics, estimate.hold)
 
 
 @kernel
@@ -156,13 +155,13 @@ def _without(dynamics: Dynamics, parameters: Integers) -> Dynamics:
     return dynamics._replace(motion=motion, readings=readings)
 
 
-def _blank_tape(model: JointModel, samples: int) -> Tape:
+def _blank_trace(model: JointModel, samples: int) -> Trace:
     outputs, states, observed = model.output_count, model.states, model.observed
-    return Tape(
+    return Trace(
         mean=np.empty((samples, outputs)),
         variance=np.empty((samples, outputs)),
         fit=np.empty((samples, 3)),
-        slopes=np.empty((samples, model.slips.stop - model.motion.start, states)),
+        jacobian=np.empty((samples, model.slips.stop - model.motion.start, states)),
         whitener=np.empty((samples, observed, observed)),
         seen=np.empty((samples, observed, states)),
         gain=np.empty((samples, observed, states)),

@@ -119,17 +119,11 @@ def rough_record():
     return samples
 
 
-def test_results_do_not_depend_on_blocks_or_on_a_save_at_the_cut():
+def test_results_do_not_depend_on_blocks():
     plant, samples = chain(3), rough_record()
     whole = estimate_all(build(plant), samples)
     assert len(whole.mean) == len(samples)
     np.testing.assert_array_equal(estimate_all(build(plant), samples, block=1), whole)
-    for cut in (1, 64, 97, 230, 332):
-        first, second = build(plant), build(plant)
-        head = first.update(samples[:cut])
-        second.restore(first.save())
-        rest = estimate_all(second, samples[cut:])
-        np.testing.assert_array_equal(first.outputs.join([head, rest]), whole)
 
 
 @pytest.mark.parametrize("count", [0, 1, 31, 32, 33, 64])

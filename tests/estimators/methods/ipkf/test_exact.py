@@ -1,4 +1,4 @@
-"""The fast step beside the published IPKF's, both told the same levels."""
+"""The fast step beside the published IPKF's, both told the same variances."""
 
 from dataclasses import replace
 
@@ -8,9 +8,9 @@ import scipy.linalg
 
 from estimators.methods.ipkf.cloud import Cloud
 from estimators.methods.ipkf.force_filter import ForceFilter
-from estimators.methods.ipkf.gains import gain_slopes
+from estimators.methods.ipkf.gains import gain_derivatives
 from estimators.methods.ipkf.model import Model
-from estimators.methods.ipkf.steps import build_steps, find_slopes
+from estimators.methods.ipkf.steps import build_steps, sensitivities
 from estimators.methods.published import model as published
 from estimators.methods.published.ipkf import filter_states
 from estimators.models.plant import Sensed
@@ -26,22 +26,24 @@ class Fast:
 
     def __init__(self, plant):
         self.model = model = Model(plant)
-        white = [c.hold is Hold.CONSTANT and not any(c.colour) for c in model.components]
-        levels = [1.0 if c.named else 1 / MASS for c in model.components]
-        self.levels = np.r_[np.multiply(white, levels), np.full(model.channels, NOISE**2)]
+        white = [c.hold is Hold.CONSTANT and not c.colour.feedback for c in model.components]
+        variances = [1.0 if c.named else 1 / MASS for c in model.components]
+        self.variances = np.r_[np.multiply(white, variances), np.full(model.channels, NOISE**2)]
         self.run = ForceFilter(model, FRAME)
         self.x, self.covariance = np.zeros(model.states), np.zeros((model.states,) * 2)
-        self.slopes = np.zeros((len(plant.parameters), model.states, model.states))
+        self.derivatives = np.zeros((len(plant.parameters), model.states, model.states))
 
     def steps(self, frame, logs):
         sampled = self.model.at(logs)
-        self.run.run(frame, sampled, self.levels, self.x, self.covariance)
+        self.run.run(frame, sampled, self.variances, self.x, self.covariance)
         self.x, self.covariance = self.run.x[-1].copy(), self.run.covariance[-1].copy()
-        self.slopes, through_gain = gain_slopes(self.model, sampled, self.run, self.slopes, FRAME)
+        self.derivatives, through_gain = gain_derivatives(
+            self.model, sampled, self.run, self.derivatives, FRAME
+        )
         return build_steps(self.model, sampled, self.run, through_gain)
 
     def raw(self, whitened):
-        return np.linalg.solve(self.run.whiten, whitened)
+        return np.linalg.solve(self.run.whitener, whitened)
 
 
 @pytest.fixture(autouse=True)
@@ -74,7 +76,7 @@ def frames(plant, values, count):
 
 
 @pytest.mark.parametrize("sensed", ACCELERATIONS)
-def test_innovations_and_their_slopes_are_those_of_the_exact_filters(sensed):
+def test_innovations_and_their_derivatives_are_those_of_the_exact_filters(sensed):
     plant, logs, nudge = chain(3, [0, 2], sensed), np.log([1.2, 0.7, 1.0]), 1e-6
     ratios = np.exp(logs + nudge * np.eye(4, 3, k=-1))
     fast, peers = Fast(plant), Exact(plant, ratios)
@@ -82,12 +84,14 @@ def test_innovations_and_their_slopes_are_those_of_the_exact_filters(sensed):
     for frame in frames(plant, SPRING * ratios[0], 6):
         expected = np.array([peers.step(sample)[0] for sample in frame])
         steps = fast.steps(frame, logs)
-        slopes, state_slopes = find_slopes(steps, logs, of_state)
-        of_state = state_slopes[-1]
+        derivatives, state_derivatives = sensitivities(steps, logs, of_state)
+        of_state = state_derivatives[-1]
         innovations = fast.raw(fast.run.innovations[..., None])[..., 0]
         np.testing.assert_allclose(innovations, expected[:, 0], atol=1e-9)
-    expected_slopes = (expected[:, 1:] - expected[:, :1]).mT / nudge
-    error = np.linalg.norm(fast.raw(slopes) - expected_slopes) / np.linalg.norm(expected_slopes)
+    expected_derivatives = (expected[:, 1:] - expected[:, :1]).mT / nudge
+    error = np.linalg.norm(fast.raw(derivatives) - expected_derivatives) / np.linalg.norm(
+        expected_derivatives
+    )
     assert error < 0.01
 
 

@@ -149,17 +149,11 @@ def test_a_record_with_nothing_in_it_gives_a_row_for_each_sample(samples, value)
 
 
 @pytest.mark.parametrize(("case", "kind"), [(two_storey, "iukf"), (damaged, "gekf-ui")])
-def test_cuts_with_save_and_restore_change_nothing(case, kind):
-    trial = case()
-    values = trial.sampled.values
-    whole = estimate_all(trial.estimator(kind), values, block=len(values))
+def test_cuts_change_nothing(case, kind):
+    values, estimator = case().sampled.values, case().estimator(kind)
+    whole = estimate_all(case().estimator(kind), values, block=len(values))
     cuts = np.sort(np.random.default_rng(0).integers(len(values), size=10))
-    pieces, state = [], {}
-    for block in np.split(values, cuts):
-        estimator = trial.estimator(kind)
-        estimator.restore(state)
-        pieces.append(estimator.update(block))
-        state = estimator.save()
+    pieces = [estimator.update(block) for block in np.split(values, cuts)]
     np.testing.assert_array_equal(estimator.outputs.join([*pieces, estimator.finish()]), whole)
 
 

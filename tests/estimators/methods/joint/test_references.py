@@ -1,4 +1,4 @@
-"""The joint filters' step, with given levels, against filters that share no code with it."""
+"""The joint filters' step, with given variances, against filters that share no code with it."""
 
 from dataclasses import replace
 
@@ -12,8 +12,9 @@ from filterpy.kalman import (
 )
 from scipy import integrate, optimize
 
+from estimators.methods.joint.loads import WHITE
 from estimators.methods.joint.model import JointModel
-from estimators.methods.joint.passes import Belief, Method, Pass
+from estimators.methods.joint.passes import Method, Pass, StateEstimate
 from estimators.methods.published.dkf_ukf import DualUnscentedFilter
 from estimators.methods.published.gekf_ui import UnknownInputFilter
 from estimators.models.hysteresis import BoucWen
@@ -44,20 +45,20 @@ def joint_model(layout, measured, tracked=False):
 
 def run(model, method, samples, load_variance=0.0, spread=0.1, noise=NOISE):
     """Filter with white named loads alone: no ambient load, no bias."""
-    levels = np.zeros(model.spread.shape[1])
-    levels[model.noise_levels] = noise**2
-    levels[model.load_levels] = [
-        load_variance * (s.named and s.feedback == (0.0,)) for s in model.sources
+    variances = np.zeros(model.to_noise.shape[1])
+    variances[model.noise_variances] = noise**2
+    variances[model.load_variances] = [
+        load_variance * (s.named and s.colour == WHITE) for s in model.components
     ]
-    return run_with(model, method, samples, model.spread @ levels, spread)
+    return run_with(model, method, samples, model.to_noise @ variances, spread)
 
 
-def run_with(model, method, samples, variances, spread=0.1, hold=Hold.CONSTANT):
+def run_with(model, method, samples, noise, spread=0.1, hold=Hold.CONSTANT):
     start = np.zeros(model.states)
     start[: model.motion.stop] = spread**2
     dynamics = model.expand(np.zeros(len(model.start)), hold)
-    belief = Belief(np.zeros(model.states), np.diag(start), dynamics, hold)
-    return Pass(model, method, belief, samples, variances, len(samples), np.arange(0))
+    estimate = StateEstimate(np.zeros(model.states), np.diag(start), dynamics, hold)
+    return Pass(model, method, estimate, samples, noise, len(samples), np.arange(0))
 
 
 def estimates(done, model):
@@ -107,7 +108,7 @@ def prepared(peer):
     return peer
 
 
-def assert_same_belief(done, peer):
+def assert_same_estimate(done, peer):
     spread = np.sqrt(peer.P.diagonal())
     assert np.abs((done.after.mean[:8] - peer.x) / spread).max() < 0.003
     assert np.abs((done.after.covariance[:8, :8] - peer.P) / np.outer(spread, spread)).max() < 0.003
@@ -122,7 +123,7 @@ def test_ekf_equals_filterpy():
         peer.x = ahead
         peer.update(reading, lambda z: jacobian(observe, z), observe)
     model = joint_model(ACCELERATIONS, measured=True, tracked=True)
-    assert_same_belief(run(model, EKF, np.hstack([readings, forces])), peer)
+    assert_same_estimate(run(model, EKF, np.hstack([readings, forces])), peer)
 
 
 def test_ukf_equals_filterpy():
@@ -135,9 +136,9 @@ def test_ukf_equals_filterpy():
         peer.update(reading)
     model = joint_model(ACCELERATIONS, measured=True, tracked=True)
     samples = np.hstack([readings, forces])
-    assert_same_belief(run(model, UKF, samples), peer)
+    assert_same_estimate(run(model, UKF, samples), peer)
     with pytest.raises(AssertionError):
-        assert_same_belief(run(model, EKF, samples), peer)
+        assert_same_estimate(run(model, EKF, samples), peer)
 
 
 def test_iterating_finds_the_most_probable_state():
@@ -170,7 +171,7 @@ def test_with_diffuse_loads_it_is_the_published_gekf_ui(rank):
 
     # Ours smooths the loads. With no prior on them, only the last few rows can still agree.
     done = run(model, EKF, readings[: 59 + (rank < 2)], DIFFUSE)
-    done.look_back()
+    done.smooth()
     load = published[58][1]
     off = estimates(done, model).mean[58, 4:] - load.mean
     assert (np.abs(off) < (0.5 if rank == 1 else 1e-3) * np.sqrt(load.covariance.diagonal())).all()
@@ -194,15 +195,17 @@ def test_the_backward_sums_give_the_likelihoods_gradient(measured):
     samples = np.hstack([readings, forces[:, : 2 * measured]])
     samples[np.random.default_rng(1).random(samples.shape) < 0.1] = np.nan
     model = joint_model(ACCELERATIONS, measured)
-    levels = np.full(model.spread.shape[1], 0.1)
+    variances = np.full(model.to_noise.shape[1], 0.1)
 
     def cost(trial):
-        return run_with(model, EKF, samples, model.spread @ trial).cost
+        return run_with(model, EKF, samples, model.to_noise @ trial).cost
 
     found, expected = (
-        run_with(model, EKF, samples, model.spread @ levels).look_back() @ model.spread
+        run_with(model, EKF, samples, model.to_noise @ variances).smooth() @ model.to_noise
     )
-    np.testing.assert_allclose((expected - found) / 2, jacobian(cost, levels), rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(
+        (expected - found) / 2, jacobian(cost, variances), rtol=1e-5, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("method", [EKF, UKF])
@@ -234,7 +237,7 @@ def test_a_yielding_spring_moves_as_an_ode_solver_says(method):
     plant = Plant(structure, 100, channels, (NamedLoad("f", one[0]),))
     model = JointModel(replace(plant, hysteresis=springs))
     samples = np.column_stack([np.full_like(push, np.nan), push])
-    done = run_with(model, method, samples, np.zeros(len(model.spread)), 1e-6, Hold.LINEAR)
+    done = run_with(model, method, samples, np.zeros(len(model.to_noise)), 1e-6, Hold.LINEAR)
     mean, _ = estimates(done, model)
     np.testing.assert_allclose(mean[:, 0], x, atol=2e-3 * np.abs(x).max())
     np.testing.assert_allclose(mean[:, 3], 9 * r, atol=2e-3 * np.abs(9 * r).max())

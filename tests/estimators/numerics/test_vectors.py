@@ -1,10 +1,10 @@
-"""The kernels' matrix product against NumPy's, at the edges of its tiles and beyond its sizes."""
+"""The kernels' matrix product against NumPy's, at the edges of its tiles and below their width."""
 
 import numba
 import numpy as np
 import pytest
 
-from estimators.methods.joint.products import multiply, terms_of
+from estimators.numerics.vectors import invert_cholesky, multiply, terms_of
 
 
 @numba.njit
@@ -30,3 +30,12 @@ def test_it_equals_numpy_and_writes_nothing_else(height, depth, width):
     for fence, result, each in zip(fenced, found, expected, strict=True):
         np.testing.assert_allclose(result, each, atol=1e-13)
         assert np.isnan(fence).sum() == 16
+
+
+def test_the_inverse_cholesky_factor_is_numpys_and_nan_where_there_is_none():
+    invert = numba.njit(lambda S, inverse: invert_cholesky(S, inverse))
+    root = np.random.default_rng(0).normal(size=(6, 9))
+    S, inverse = root @ root.T, np.empty((4, 4))
+    assert invert(S, inverse) == pytest.approx(np.linalg.slogdet(S[:4, :4])[1])
+    np.testing.assert_allclose(inverse, np.linalg.inv(np.linalg.cholesky(S[:4, :4])), atol=1e-14)
+    assert np.isnan(invert(-S, inverse))
