@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The build compiles the kernels, which serve only the same numba. Older pips read the first name.
+PINNED := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt
 
 .PHONY: demo test test-arm lint validate bench soak servers schema
 
@@ -33,9 +35,10 @@ servers:
 	$(PYTHON) -m venv .venv || { sh tests/support/install-debian.sh python3-venv && $(PYTHON) -m venv .venv; }
 
 .venv/installed: pyproject.toml constraints.txt | .venv/bin/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@echo "Installing, and compiling the kernels, which takes a minute or more."
+	$(PINNED) $(BIN)/pip install --quiet --editable .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | .venv/bin/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(PINNED) $(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/installed

@@ -83,7 +83,8 @@ build_release() {
     trap 'exit 1' HUP INT TERM
     chmod 755 "$release"
     "$python" -m venv "$release"
-    "$release/bin/python" -m pip install --quiet --disable-pip-version-check \
+    # The agent cannot write to the release, so its kernels go to a cache of its own, below.
+    HATCH_BUILD_NO_HOOKS=true "$release/bin/python" -m pip install --quiet --disable-pip-version-check \
         --constraint "$deploy/../constraints.txt" "${deploy%/*}[spi]"
     echo "Compiling the kernels, which takes some minutes."
     as_agent "$release/bin/python" - <"$deploy/precompile.py"

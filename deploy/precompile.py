@@ -1,12 +1,17 @@
-"""Fills numba's cache, so that a service starts in seconds. The installer runs it."""
+"""Fills numba's cache, so that a first run starts in seconds. The build and the installer run it.
+
+With a kind as its argument, it compiles that estimator alone.
+"""
+
+import sys
 
 import numpy as np
 
 from agent.emulation.world import build_world
-from agent.errors import InputError
 from agent.pipeline.pipeline import Pipeline
+from agent.pipeline.plant import build_plant
 from agent.site.schema import Site
-from estimators.methods.registry import KINDS
+from estimators.methods.registry import KINDS, build_estimator
 
 BUILDING = {
     "site": "precompile",
@@ -18,14 +23,20 @@ BUILDING = {
         "damping": {"ratio": 0.02},
     },
     "loads": [{"name": "wind", "dof": 2}],
-    "channels": [{"name": "a1", "dof": 1}, {"name": "a2", "dof": 2}],
+    "channels": [{"name": "a1", "dof": 1}, {"name": "a2", "dof": 2}, {"name": "f", "load": "wind"}],
     "hotspots": [{"name": "base", "stress": {"u1": 4000}, "curve": {"detail_category": 71}}],
 }
 
-for estimator in [*({"kind": kind} for kind in KINDS), {"track": ["stiffness"]}]:
-    try:
-        Pipeline(Site.model_validate(BUILDING | {"estimator": estimator})).warm_up()
-    except InputError:
-        print(f"{estimator['kind']} will be compiled at its first use")
 
-build_world(Site.model_validate(BUILDING), None).truth(np.arange(10) / 100)  # for --emulate
+def site(**estimator):
+    return Site.model_validate(BUILDING | {"estimator": estimator})
+
+
+if len(sys.argv) > 1:
+    estimator = build_estimator(sys.argv[1], build_plant(site(kind=sys.argv[1]), [None] * 3))
+    estimator.update(np.random.default_rng(0).standard_normal((64, 3)))
+    estimator.finish()
+else:
+    build_world(site(), None).truth(np.arange(10) / 100)  # for the demo and --emulate
+    for each in [site(track=["stiffness"]), *(site(kind=kind) for kind in KINDS)]:
+        Pipeline(each).warm_up()

@@ -1,12 +1,11 @@
-"""The demo, installed outside the checkout from a wheel and from a git URL.
-
-Each goes into a fresh environment, so the first run compiles every kernel. The git URL installs
-what is committed.
+"""First runs in fresh environments outside the checkout. The git URL installs what is committed,
+and compiles the kernels as it does. The wheel has none, as if it were from another machine.
 """
 
 import json
 import os
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -15,31 +14,62 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.request import urlopen
 
+import numpy as np
+
+from agent.api import build_world, load_site, sample
 from benchmarks.figures import Figure
+from estimators.methods.registry import KINDS
 
 CHECKOUT = Path(__file__).parents[2]
 SECONDS = 15
+SITE = """
+site: first
+sample_rate: 100
+structure: {kind: shear, masses: [1e4, 1e4], stiffnesses: [1e7, 1e7], damping: {ratio: 0.02}}
+loads: [{name: quake, ground: true}]
+channels: [{name: a1, dof: 1}, {name: a2, dof: 2}, {name: ag, load: quake}]
+hotspots: [{name: base, stress: {u1: 4000}, curve: {detail_category: 71}}]
+"""
+_PINNED = dict.fromkeys(("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"), CHECKOUT / "constraints.txt")
+_BORROWED = ("PYTHONPATH", "NUMBA_CACHE_DIR")
+_CLEAN = {name: value for name, value in os.environ.items() if name not in _BORROWED}
 
 
-def _run(*command: str | Path) -> None:
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+def _run(*command: str | Path, **variables: str | Path) -> float:
+    """Return the command's processor time in s."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(command, check=True, capture_output=True, env=_CLEAN | variables)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def _install(folder: Path, requirement: str | Path) -> Path:
+def _install(folder: Path, requirement: str | Path) -> float:
     _run(sys.executable, "-m", "venv", folder)
-    constraints = CHECKOUT / "constraints.txt"
-    _run(folder / "bin/pip", "install", "--quiet", "--disable-pip-version-check", "--constraint",
-         constraints, requirement)  # fmt: skip
-    return folder / "bin/structwatch"
+    return _run(folder / "bin/pip", "install", requirement, **_PINNED)
+
+
+def _replays(folder: Path) -> Iterator[Figure]:
+    """Each estimator's first replay of 30 s, over its second."""
+    site, record = folder / "site.yaml", folder / "record.csv"
+    site.write_text(SITE)
+    sampled = sample(load_site(site), build_world(load_site(site)), 30)
+    rows = np.column_stack([sampled.times, sampled.values])
+    np.savetxt(record, rows, delimiter=",", header="time,a1,a2,ag", comments="")
+    command = [folder / "bin/structwatch", "replay", site, record, "--out", folder / "replayed"]
+    for settings in [*(f"kind: {kind}" for kind in KINDS), "track: [stiffness]"]:
+        site.write_text(f"{SITE}estimator: {{{settings}}}")
+        first, second = _run(*command), _run(*command)
+        yield Figure(
+            f"Git: first `replay` over the second, `{settings}`", first / second, at_most=3
+        )
 
 
 def _demo(program: Path, folder: Path) -> tuple[float, float]:
     """Return the seconds from launch to the first estimate, and the displacement error."""
     command = [program, "demo", "--seconds", str(SECONDS), "--no-browser", "--out", "out"]
-    borrowed = ("PYTHONPATH", "NUMBA_CACHE_DIR")
-    clean = {name: value for name, value in os.environ.items() if name not in borrowed}
     start = time.monotonic()
-    with subprocess.Popen(command, cwd=folder, env=clean, stdout=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        command, cwd=folder, env=_CLEAN, stdout=subprocess.PIPE, text=True
+    ) as run:
         address, first = run.stdout.readline(), run.stdout.readline()
         wait = time.monotonic() - start
         if not first.startswith("First estimate"):
@@ -59,12 +89,21 @@ def _demo(program: Path, folder: Path) -> tuple[float, float]:
 
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        _run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, CHECKOUT)
-        sources = {"Wheel": next(folder.glob("*.whl")), "Git": f"git+{CHECKOUT.as_uri()}"}
-        for source, requirement in sources.items():
-            program = _install(folder / source, requirement)
-            for state, limit in (("cold", 30), ("warm", 5)):
-                wait, error = _demo(program, folder / source)
-                yield Figure(f"{source}: first estimate, {state}", wait, "s", at_most=limit)
-            yield Figure(f"{source}: displacement error over {SECONDS} s", error)
+        git, wheel = Path(name, "git"), Path(name, "wheel")
+        seconds = _install(git, f"git+{CHECKOUT.as_uri()}")
+        yield Figure("Git: installing, processor time", seconds, "s")
+        installed = set(git.rglob("*.nbc"))
+        (first, _), (second, error) = (_demo(git / "bin/structwatch", git) for _ in range(2))
+        yield Figure("Git: first estimate of the second `demo`", second, "s", at_most=5)
+        yield Figure("Git: the first `demo`'s over that", first / second, at_most=3)
+        yield Figure(f"Git: displacement error over {SECONDS} s", error)
+        yield from _replays(git)
+        late = set(git.rglob("*.nbc")) - installed
+        yield Figure("Git: kernels that those runs compiled", len(late), at_most=0)
+
+        build = [sys.executable, "-m", "build", "--wheel", "--outdir", name, CHECKOUT]
+        _run(*build, HATCH_BUILD_NO_HOOKS="true")
+        seconds = _install(wheel, next(Path(name).glob("*.whl")))
+        yield Figure("Wheel: installing, processor time", seconds, "s")
+        first, _ = _demo(wheel / "bin/structwatch", wheel)
+        yield Figure("Wheel: first estimate of the first `demo`", first, "s", at_most=30)
