@@ -130,9 +130,7 @@ class Comparison:
         if not all(len(visit.means.log_frequencies) for visit in self.visits):
             return Doubt.NO_MODES
         if not len(self.shifts):
-            return Doubt.NO_PAIRS
-        if not self.pairing.is_clear:
-            return Doubt.AMBIGUOUS
+            return Doubt.NO_PAIRS if self.pairing.is_clear else Doubt.AMBIGUOUS
         if self._chance_of(np.arange(len(self.shifts))) < CHANCE:
             if not self.pairing.by_shape:
                 return Doubt.SHAPELESS

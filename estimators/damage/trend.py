@@ -129,8 +129,11 @@ class Trend:
         for steps, step in zip(self._steps, np.abs(logs - self._latest).tolist(), strict=True):
             if math.isfinite(step):
                 steps.append(step)
-        self._first = np.where(np.isnan(self._first), logs, self._first)
+        # No neighbour could contradict a wild first value, so a mode begins with two that agree.
+        begun = np.isfinite(self._first) | (np.abs(logs - self._latest) < thresholds.WEATHER)
         self._latest = np.where(np.isnan(logs), self._latest, logs)
+        logs = np.where(begun, logs, np.nan)
+        self._first = np.where(np.isnan(self._first), logs, self._first)
         variances = np.where(np.isnan(logs), np.nan, [_variance(steps) for steps in self._steps])
 
         # A frame after a gap is no longer than the others.

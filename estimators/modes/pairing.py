@@ -25,7 +25,7 @@ class Pairing(NamedTuple):
     after: Integers
     shift: float  # of the frequencies' logarithms, roughly
     by_shape: bool  # false where the frequencies agree and the shapes do not
-    is_clear: bool  # whether no quite different pairing is nearly as good
+    is_clear: bool  # false, with no pairs, where a quite different pairing is nearly as good
 
 
 def pair_recordings(before: Floats, after: Floats, macs: Floats | None) -> Pairing:
@@ -40,7 +40,9 @@ def pair_recordings(before: Floats, after: Floats, macs: Floats | None) -> Pairi
     score, best = max(tried, key=lambda each: each[0])
     pairs = set(zip(best.before, best.after, strict=True))
     rivals = [own for own, p in tried if pairs.isdisjoint(zip(p.before, p.after, strict=True))]
-    return best._replace(is_clear=score > max(rivals, default=0) + _CLEAR_LEAD * best.by_shape)
+    if pairs and score <= max(rivals, default=0) + _CLEAR_LEAD * best.by_shape:
+        return Pairing(best.before[:0], best.after[:0], best.shift, True, False)
+    return best
 
 
 def _pair(

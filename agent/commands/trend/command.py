@@ -57,7 +57,7 @@ def follow_table(request: Request) -> dict[str, Any]:
         alarms += [_alarm(table, at, finding) for finding in news]
         if request.report and at % every == 0:
             expected[at] = trend.expected()
-    verdict, reason = _verdict(trend, alarms)
+    verdict, reason = _verdict(trend, alarms, request.temperature is not None)
     failed = [f"{trend.failures} looks met a numerical failure, and were skipped."]
     facts = {
         "alarms": alarms,
@@ -107,7 +107,7 @@ def _word_moves(table: Observations, onset: int, at: int) -> str:
     return f": {join_words(words)}" if words else ""
 
 
-def _verdict(trend: Trend, alarms: list[dict[str, Any]]) -> tuple[str, str]:
+def _verdict(trend: Trend, alarms: list[dict[str, Any]], has_temperature: bool) -> tuple[str, str]:
     if first := next((alarm for alarm in alarms if alarm["kind"] == Kind.CHANGE), None):
         return "changed", (
             f"A lasting change was confirmed at row {first['row']}, and began at about row "
@@ -117,10 +117,12 @@ def _verdict(trend: Trend, alarms: list[dict[str, Any]]) -> tuple[str, str]:
         return "cannot tell", f"The suspicion from row {alarms[-1]['row']} is still open."
     if trend.frames < thresholds.LEARNT_FRAMES:
         return "cannot tell", (
-            f"{trend.frames} observations are too few to know the structure by; it takes "
-            f"{thresholds.LEARNT_FRAMES}."
+            f"The structure is not known well enough yet: that takes over "
+            f"{thresholds.LEARNT_FRAMES} observations at different times."
         )
-    return "no change", "No lasting change goes beyond what weather and scatter can give."
+    reason = "No lasting change goes beyond what weather and scatter can give."
+    blind = " With no temperature, a fall of all frequencies alike may have passed for weather."
+    return "no change", reason + blind * (not has_temperature)
 
 
 def _tables(facts: dict[str, Any]) -> list[Table]:

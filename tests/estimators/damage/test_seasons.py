@@ -28,6 +28,14 @@ def test_with_no_thermometer_a_thaw_is_no_change_and_each_mode_stays_expected():
     assert np.exp(trend.expected().log_frequencies) == pytest.approx([2, 5, 9], rel=0.01)
 
 
+def test_a_peak_taken_for_another_mode_is_no_change_even_in_the_first_row():
+    random, trend, news = np.random.default_rng(0), Trend(2), []
+    for hour in range(40):
+        values = [2, 9 if hour % 17 == 0 else 5] * random.normal(1, 0.002, 2)
+        news += trend.add(hour * HOUR, values, 10.0)
+    assert "change" not in [finding.kind for finding in news]
+
+
 def test_the_weather_of_two_stretches_is_that_of_their_instants_averaged():
     lengths, middles = np.array([24.0, 3.0]) * HOUR, np.array([12.0, 26.5]) * HOUR
     instants = middles[:, None] + lengths[:, None] * np.linspace(-0.499, 0.499, 500)
