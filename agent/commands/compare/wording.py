@@ -133,9 +133,9 @@ def _word_doubt(comparison: Comparison, sides: tuple[Side, Side], doubt: Doubt) 
     match doubt:
         case Doubt.NO_MODES:
             both = zip(sides, comparison.visits, strict=True)
-            blind = [side.path.name for side, visit in both if not len(visit.means.dampings)]
+            blind = {side.path.name: 0 for side, visit in both if not len(visit.means.dampings)}
             return (
-                f"No mode stands out in {join_words(dict.fromkeys(blind), 'or')}. Record for longer or where the "
+                f"No mode stands out in {join_words(blind, 'or')}. Record for longer or where the "
                 "structure moves more, and for an earthquake give the base's motion."
             )
         case Doubt.ONE_MODE:
