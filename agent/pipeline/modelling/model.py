@@ -14,7 +14,10 @@ from estimators.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Model:
-    """A structure in the coordinates that the estimators use: the site's dofs, or modes."""
+    """A structure in the coordinates that the estimators use: the site's dofs, or modes.
+
+    The dofs of one that is given by its geometry are those of its finite elements.
+    """
 
     mass: Floats  # (coordinates, coordinates), as are the next two
     stiffness: Floats
@@ -31,11 +34,6 @@ class Model:
     weight: Floats | None = None  # (dofs,): one newton in all, spread as the mass is
     places: LinePlaces | FramePlaces | None = None  # of a structure given by its geometry
     condensed: tuple[Assembly, Floats] | None = None  # its elements, and the coordinates on them
-
-    @property
-    def dofs(self) -> int:
-        """Those of the site file's own model, or of the finite elements of its geometry."""
-        return len(self.mass if self.basis is None else self.basis)
 
     def on_dofs(self, weights: Floats) -> Floats:
         """Return weights or forces on the site's `u1…` as (dofs,)."""
