@@ -54,9 +54,10 @@ class StressBand:
             estimated = (displacement[2:] - displacement[:-2]) * rate / 2
         self._band.add(measured[1:-1], estimated)
 
-    def lowest(self) -> float | None:
+    def lowest(self, uses_tilt: bool) -> float | None:
         """Return the band's lower end in Hz, if it is known."""
-        return 0.0 if self._static_lead > 0 else self._band.lowest()
+        is_tilted = uses_tilt and any(channel.tilt is not None for channel in self._plant.channels)
+        return 0.0 if self._static_lead > 0 or is_tilted else self._band.lowest()
 
 
 def _weights(plant: Plant, outputs: Outputs, channel: Measurement) -> Floats:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from agent.pipeline.deck import is_deck
 from agent.pipeline.results import Alarm, Event, Excerpt, Parameter, Results
 from agent.site.schema import Site
-from agent.site.units import STANDARD_GRAVITY
 from estimators.methods.interface import Outputs
 from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State, nest, part, text_array
@@ -24,7 +24,6 @@ _MOST_VALUES = 2_000_000  # in a record, and in the memory before it
 _FLOOR = 0.05  # m/s², about what people begin to feel
 _MOST_EVENTS = 100
 _CHAINS = ("shear", "bouc-wen", "frame")  # whose neighbouring dofs are floors
-_UPRIGHT = 0.1  # of gravity; an accelerometer that rests this near it points up or down
 _LIST = TypeAdapter(list[Event])
 
 
@@ -46,9 +45,7 @@ class EventWatch:
         longest = min(_LONGEST_FRAMES, _MOST_VALUES // len(quantities) // self._frame)
         floor = _FLOOR if self._accelerometers else 0.0
         self._trigger = Trigger(len(self._watched), longest, floor, site.events.threshold)
-        # Only these two kinds may be a deck without saying so. Their sensors' gravity then tells.
-        self._is_deck = site.is_vertical or any(load.moving for load in site.loads)
-        self._may_be_deck = site.structure.kind in ("matrices", "modal")
+        self._is_deck = is_deck(site)
         self._traffic = Traffic()
         self._on_base = np.array([site.channels[i].load is not None for i in self._watched], bool)
         # Traffic hardly moves the ground, so an earthquake shows there however weak it is.
@@ -118,9 +115,7 @@ class EventWatch:
     def _triggers(self, mean: Floats, variance: Floats, peaks: Floats) -> bool:
         """Take each watched channel's figures for a frame. Return whether it is in an event."""
         base, deck = self._on_base, ~self._on_base & np.isfinite(variance)
-        if self._may_be_deck and not self._is_deck and self._accelerometers:
-            upright = np.abs(np.abs(mean[deck]) / STANDARD_GRAVITY - 1) < _UPRIGHT
-            self._is_deck = bool(2 * upright.sum() > len(upright))
+        self._is_deck = self._is_deck or is_deck(self._site, mean[deck])
         if self.passages is None:
             return self._trigger.update(variance, peaks.max(initial=0))
         self._trigger.floor = max(self._traffic.limit, _FLOOR)

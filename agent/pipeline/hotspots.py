@@ -16,6 +16,7 @@ from estimators.numerics.state import State, nest, part, text_array
 
 _TICK_SECONDS, _TICK_SAMPLES = 5.0, 256  # at least, between two looks at the damage
 _REFERENCE_CYCLES = 2e6
+_MUCH_UNSEEN = 0.5  # of the counted damage, from which a remaining life would flatter
 _CLOCK_SET_AFTER = 1.6e9  # UTC. A gateway with no battery starts long before, until it is told
 _STEP_MATCH = 0.01  # a step of the clock undoes another if their sizes agree to this share
 
@@ -23,7 +24,11 @@ _STEP_MATCH = 0.01  # a step of the clock undoes another if their sizes agree to
 class HotspotFatigue:
     """One hot spot. Its displacement terms come from the estimator, its channel terms as read."""
 
-    def __init__(self, hotspot: Hotspot, site: Site, noise: list[float | None]) -> None:
+    def __init__(
+        self, hotspot: Hotspot, site: Site, noise: list[float | None], first_mode: float
+    ) -> None:
+        """`noise` is each channel's RMS where it is known, and `first_mode` is in Hz."""
+        self._first_mode = first_mode
         self.name = hotspot.name
         self._settings = hotspot
         self._rate = site.sample_rate
@@ -93,7 +98,7 @@ class HotspotFatigue:
         )
         return [Alarm(time, "fatigue", message, {"hotspot": self.name, "damage": used})]
 
-    def total(self, band_low: float | None) -> FatigueTotal:
+    def total(self, band_low: float | None, misses_traffic: bool) -> FatigueTotal:
         """`band_low` is the lowest frequency in the estimated displacements, Hz."""
         counter, damage = self._counter, self._corrected_damage()
         counted, missed = self._seconds().tolist()
@@ -105,7 +110,10 @@ class HotspotFatigue:
                 return math.inf if initial < 1 else 0.0
             return max((1 - initial) * counted / damage - whole, 0.0)
 
-        interval = self._scatter.interval(self._corrected)
+        is_lower_bound = self.is_estimated and band_low != 0
+        is_lower_bound &= misses_traffic or self._scatter.unseen(self._first_mode) > _MUCH_UNSEEN
+        has_life = bool(counted) and not is_lower_bound
+        interval = self._scatter.interval(self._corrected) if has_life else None
         return FatigueTotal(
             damage=counter.damage,
             cycles=counter.cycles,
@@ -116,7 +124,7 @@ class HotspotFatigue:
             uncovered_share=1 - counted / whole if whole else 0.0,
             corrected_damage=damage,
             used_life=initial + (damage * whole / counted if counted else 0.0),
-            remaining_life=life_left(damage) if counted else None,
+            remaining_life=life_left(damage) if has_life else None,
             remaining_life_low=life_left(max(interval[1], damage)) if interval else None,
             remaining_life_high=life_left(interval[0]) if interval else None,
             equivalent_range=self._curve.equivalent_range(damage, _REFERENCE_CYCLES),
@@ -124,6 +132,7 @@ class HotspotFatigue:
             band_low=band_low if self.is_estimated else 0.0,
             band_high=self._rate / 2,
             alarm=self._alarmed,
+            is_lower_bound=is_lower_bound,
             histogram=tuple(RangeBin(*row) for row in counter.histogram().tolist()),
         )
 

@@ -15,6 +15,7 @@ from agent.pipeline.hotspots import HotspotFatigue
 from agent.pipeline.modes import ModeTracker
 from agent.pipeline.plant import build_plant, sees_structure
 from agent.pipeline.quality import ChannelQuality
+from agent.pipeline.response import ResponseCompletion
 from agent.pipeline.results import Alarm, Parameter, Results, Summary
 from agent.site.schema import Site
 from estimators.damage.estimator import build_monitored
@@ -56,10 +57,14 @@ class Pipeline:
         self.damage = DamageWatch(site, self._plant, options, monitor)
         self.outputs = self._estimator.outputs
         self._used = np.flatnonzero([sees_structure(channel) for channel in site.channels])
+        self.response = ResponseCompletion(site, self._plant, self._used, self._estimator)
         self.quality = ChannelQuality(site, self._plant)
-        self._hotspots = [HotspotFatigue(hotspot, site, self._noise) for hotspot in site.hotspots]
+        first_mode = self._plant.structure.frequencies[0]
+        self._hotspots = [
+            HotspotFatigue(hotspot, site, self._noise, first_mode) for hotspot in site.hotspots
+        ]
         self._band = StressBand(self._plant, self.outputs, self._used.tolist())
-        self._events = EventWatch(site, self.outputs, self._plant.structure.frequencies[0])
+        self._events = EventWatch(site, self.outputs, first_mode)
         self.modes = ModeTracker(self._plant, self._used.tolist())
         self._fingerprint = fingerprint(site, self._plant)
         self._retired: State = {}  # the fatigue of hot spots that the site file no longer has
@@ -93,15 +98,14 @@ class Pipeline:
     def process(self, values: Floats) -> Results:
         """Take the next (samples, channels) in SI units, NaN where missing, gravity left in.
 
-        Returns the results that have become ready, which lag by a few seconds at most.
+        Returns the results that have become ready, which lag by a few seconds, and by about
+        a dozen periods of the first mode on a slow tower.
         """
-        return self._assess(self._estimator.update(self._screen(values, final=False)))
+        return self._assess(self._estimate(values, final=False))
 
     def finish(self) -> Results:
         """End the stream, and return the results still owed."""
-        last = self._estimator.update(self._screen(self._awaiting[:0], final=True))
-        self.damage.finish()
-        results = self._assess(self.outputs.join([last, self._estimator.finish()]), final=True)
+        results = self._assess(self._estimate(self._awaiting[:0], final=True), final=True)
         for hotspot in self._hotspots:
             self._raise(hotspot.check(self._samples / self._site.sample_rate))
         try:
@@ -123,7 +127,7 @@ class Pipeline:
             method=self._estimator.description,
             parameters=self._parameters,
             alarms=list(self._alarms),
-            fatigue={spot.name: spot.total(self._band.lowest()) for spot in self._hotspots},
+            fatigue={spot.name: spot.total(*self._seen_band()) for spot in self._hotspots},
             modes=self.modes.modes,
             masked=self.quality.masked(),
             warnings=self._warnings(),
@@ -141,6 +145,7 @@ class Pipeline:
         for hotspot in self._hotspots:
             state |= nest(f"fatigue/{hotspot.name}", hotspot.save())
         state |= nest("sensors", self.quality.save()) | self.damage.save()
+        state |= nest("slow", self.response.save())
         return state | nest("estimator", self._estimator.save_learnt())
 
     def restore(self, state: State) -> list[str]:
@@ -152,6 +157,7 @@ class Pipeline:
         self._notes += self.damage.restore(state, same_model)
         if same_model:
             self._estimator.restore(part("estimator", state))
+            self.response.restore(part("slow", state))
             self.quality.restore(part("sensors", state))
             self.modes.restore(part("modes", state))
         elif state["model"].size:  # the service blanks it in a state that it has salvaged
@@ -171,18 +177,29 @@ class Pipeline:
                 )
         return list(self._notes)
 
+    def _seen_band(self) -> tuple[float | None, bool]:
+        """Return the estimated stress's lowest frequency in Hz, and whether it misses traffic."""
+        has_slow_part = self.response.has_slow_part
+        lowest = self._band.lowest(uses_tilt=has_slow_part)
+        return lowest, self.response.is_deck and not has_slow_part and lowest != 0
+
     def _raise(self, alarms: list[Alarm]) -> None:
         self._alarms += alarms
         self._new_alarms += alarms
         self._alarm_count += len(alarms)
 
-    def _screen(self, values: Floats, final: bool) -> Floats:
+    def _estimate(self, values: Floats, final: bool) -> Estimates:
         screened, alarms = self.quality.update(values, final)
         self._raise(alarms)
         self._awaiting = np.concatenate([self._awaiting, screened])
-        used = np.where(self.quality.withheld, np.nan, screened)[:, self._used]
+        trusted = np.where(self.quality.withheld, np.nan, screened)
+        used = trusted[:, self._used]
         self.damage.add(screened, used, alarms)
-        return used
+        estimates = self._estimator.update(used)
+        if final:
+            self.damage.finish()
+            estimates = self.outputs.join([estimates, self._estimator.finish()])
+        return self.response.update(trusted, estimates, final)
 
     def _assess(self, estimates: Estimates, final: bool = False) -> Results:
         self._raise(self.damage.take_alarms())

@@ -75,6 +75,7 @@ class FatigueTotal:
     band_high: float | None = None  # Hz
     alarm: bool = False  # whether the hot spot has reached its `alarm_at`
     histogram: tuple[RangeBin, ...] = ()  # the bins that hold cycles, ascending
+    is_lower_bound: bool = False  # whether much damage may be unseen. No life is given then
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from estimators.damage.monitor import Monitor
 from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.options import Options
 from estimators.methods.registry import build_estimator
+from estimators.methods.shape_error import ShapeError
 from estimators.methods.smoother import SmoothingEstimator
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
@@ -39,6 +40,7 @@ class MonitoredSmoother(SmoothingEstimator):
         )
         self.monitor = Monitor(plant, options)
         self._revision = 0
+        self._shape_error = ShapeError(self.outputs, self._tracker.model.period)
 
     def _advance(self, new: Floats, count: int, final: bool) -> Work[Estimates]:
         # The monitor is kept level with the smoother, so that the cut into blocks cannot matter.
@@ -53,6 +55,10 @@ class MonitoredSmoother(SmoothingEstimator):
                 self._tracker.change_model(model.changed(plant))
                 self._rebuild_system()
         estimates = yield from super()._advance(new, count, final)
+        widened, plant = self._shape_error.widen(estimates), self._tracker.model.plant
+        # A model made from geometry is always widened so, once its slow part has been added.
+        if plant.has_wrong_shapes and plant.full is None:
+            estimates = widened
         pairs = zip(estimates, self.monitor.parameters_at(samples), strict=True)
         known = self.outputs.parameter_columns.start
         return Estimates(

@@ -11,6 +11,7 @@ from estimators.numerics.compiled import kernel
 from estimators.numerics.state import State
 
 _MOST_BATCHES, _FEWEST_BATCHES = 16, 3
+_GUST_RATE = 0.03  # Hz, near the peak of the wind's spectrum at the height of a tower
 # The slots of the sums: four over the present tick, and two over all ticks.
 _COUNT, _SUM, _SQUARES, _VARIANCES, _ERROR, _WEIGHT, _SLOTS = range(7)
 
@@ -53,12 +54,25 @@ class DamageScatter:
         if self._marks[-1]:
             self._marks = self._marks * damage / self._marks[-1]
 
+    @property
+    def _error(self) -> float:
+        """The stress's stated deviation over its own, where the damage is done."""
+        return float(self._sums[_ERROR] / self._sums[_WEIGHT]) if self._sums[_WEIGHT] else 0.0
+
+    def unseen(self, frequency: float) -> float:
+        """Return the damage that slow stress may add, as a share of that counted at `frequency` Hz.
+
+        The stated deviation is taken for slow stress, on which the counted cycles ride: one cycle
+        in each gust then grows by it, on a curve of slope 3.
+        """
+        return min(_GUST_RATE / frequency, 1.0) * ((1 + self._error) ** 3 - 1)
+
     def interval(self, counter: FatigueCounter) -> tuple[float, float] | None:
         """Return a 95 % interval for the damage that the counted time does on average."""
         batches = np.diff(self._marks)
         if len(batches) < _FEWEST_BATCHES:
             return None
-        error = self._sums[_ERROR] / self._sums[_WEIGHT] if self._sums[_WEIGHT] else 0.0
+        error = self._error
         least, binned, most = (counter.binned_damage(s) for s in (1 / (1 + error), 1, 1 + error))
         if not (binned and counter.damage):
             return 0.0, max(most, counter.damage)

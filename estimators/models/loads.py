@@ -19,6 +19,8 @@ _LEAST_DAMPING_RATIO = 1e-4
 # Hz. Where a named load keeps rising down to the lowest frequency in view, it is taken to go on
 # rising as wind does. The stated uncertainty then covers the slow part that no accelerometer sees.
 _GUST_CORNER = 0.03
+_LEAST_SEEN = 1e-2  # of the best seen load's reading; below it, a model's error is as large
+BASE_MOTION = "base motion"  # the source's name, where the site does not name it
 TONE_WIDTH = 1e-3  # how far a machine's speed wanders, as a fraction
 
 
@@ -148,7 +150,7 @@ class LoadModel:
             # Taken for a force, an earthquake would give the ground's displacement as the
             # structure's, so it is allowed for even where the site does not name it.
             if all(load.pattern is not None for load in loads):
-                sources.append(("base motion", False, ways.base))
+                sources.append((BASE_MOTION, False, ways.base))
 
         colours = [
             Colour(),
@@ -172,7 +174,36 @@ class LoadModel:
                 for source, is_force in zip(sources, pushing, strict=False)
                 if is_force
             ]
+            seen = self._statically_seen()
+            components = [
+                replace(c, directions=seen @ c.directions) if c.is_slowest or c.colour.static else c
+                for c in components
+            ]
         return components
+
+    def _statically_seen(self) -> Floats:
+        """Return the (inputs, inputs) projection onto the forces that a steady reading shows.
+
+        Along any other, a slow load could grow without bound to explain a misfit of the shapes.
+        Named forces stay among the named, and the base's motion stays as it is.
+        """
+        structure, loads = self.plant.structure, self.plant.loads
+        A, B, C, D = self.plant.continuous()
+        deflections = -np.linalg.solve(A, B)
+        readings = (C @ deflections + D)[: self.channels][self.sees_static]
+        projection = np.eye(B.shape[1])
+        named = np.flatnonzero([load.pattern is not None for load in loads])
+        # Loads are alike in the deflection that they cause, and unnamed ones go with the mass.
+        sizes = np.linalg.norm(deflections[:, named], axis=0).clip(1e-300)
+        for inputs, scale in (
+            (named, np.diag(1 / sizes)),
+            (len(loads) + np.arange(structure.dofs), np.linalg.cholesky(structure.mass)),
+        ):
+            gains = readings[:, inputs] @ scale
+            gains /= np.linalg.norm(gains, axis=1, keepdims=True).clip(1e-300)
+            seen = np.linalg.pinv(gains, rcond=_LEAST_SEEN) @ gains
+            projection[np.ix_(inputs, inputs)] = scale @ seen @ np.linalg.inv(scale)
+        return projection
 
 
 def first_order(corner: float) -> Colour:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimators.models.loads import LoadModel
+from estimators.models.loads import BASE_MOTION, LoadModel
 from estimators.models.statespace import Hold
 from estimators.noise.likelihood import Likelihood
 from estimators.noise.spectra import Bands, ModelSpectra
@@ -65,6 +65,10 @@ class LevelFitter:
             # A slow load at every mass can pass for any misfit of the shapes, and turns into drift.
             slow = [i for i, c in enumerate(model.components) if c.is_slowest and not c.named]
             self._price[slow] = _PRICE_OF_LOAD_NOISE
+        if any(load.moving for load in model.plant.loads):
+            # Base motion is rare on a deck, and would pass for the colour of the traffic.
+            base = [i for i, c in enumerate(model.components) if c.source == BASE_MOTION]
+            self._price[base] = _PRICE_OF_LOAD_NOISE
         self._price[model.noise_levels] = _PRICE_OF_LOAD_NOISE * self._reads_load
         self._states = np.zeros(model.level_count, dtype=np.int64)  # that each gives the filter
         self._states[model.load_levels] = [

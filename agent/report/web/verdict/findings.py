@@ -50,10 +50,18 @@ def find_fatigue(summary: Summary) -> Finding:
     else:
         rest = "slower stress is left out" if total.band_low else "static stress included"
         note += f"Covers {word_band(total)}: {rest}."
+    if total.is_lower_bound:
+        answer = f"At least {used:.2g} %"
+        note += " That may be most of the damage."
     return Finding("Fatigue", level, f"{answer} of life used", note)
 
 
 def find_life(summary: Summary) -> Finding:
+    if unseen := [name for name, total in summary.fatigue.items() if total.is_lower_bound]:
+        note = f"Much of the stress at {word_names(unseen)} may be too slow for these sensors."
+        return Finding(
+            "Remaining life", "caution", "Cannot tell", f"{note} A strain gauge sees it."
+        )
     lives = {
         n: t.remaining_life for n, t in summary.fatigue.items() if t.remaining_life is not None
     }

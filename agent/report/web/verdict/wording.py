@@ -52,7 +52,9 @@ def capitalised(text: str) -> str:
 
 
 def word_damage(total: FatigueTotal) -> str:
-    return f"{total.damage:.3g}" if total.counted_seconds else "unknown"
+    if not total.counted_seconds:
+        return "unknown"
+    return f"{'at least ' * total.is_lower_bound}{total.damage:.3g}"
 
 
 def word_life(total: FatigueTotal) -> str:
