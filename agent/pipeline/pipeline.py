@@ -59,7 +59,7 @@ class Pipeline:
         self._used = np.flatnonzero([sees_structure(channel) for channel in site.channels])
         self.response = ResponseCompletion(site, self._plant, self._used, self._estimator)
         self.quality = ChannelQuality(site, self._plant)
-        first_mode = self._plant.structure.frequencies[0]
+        first_mode = float(self._plant.structure.frequencies[0])
         self._hotspots = [
             HotspotFatigue(hotspot, site, self._noise, first_mode) for hotspot in site.hotspots
         ]

@@ -8,7 +8,7 @@ from estimators.numerics.running import RunningMean
 # As shares of the response. Sensors fix a shape at a few points, so a displacement between them is
 # nearly right, while a stress is a curvature and depends on supports and sections. These are
 # empirical, from structures that differ from their models; docs/validation.md has the coverage.
-_DISPLACEMENT, _STRESS = 0.03, 0.07
+_MOTION_ERROR, STRESS_ERROR = 0.03, 0.07
 _SHORT_PERIODS, _LONG_PERIODS = 1, 1000
 
 
@@ -18,8 +18,8 @@ class ShapeError:
     def __init__(self, outputs: Outputs, period: float) -> None:
         """`period` is the first mode's, in samples."""
         shares = np.zeros(outputs.combination_columns.stop)
-        shares[: outputs.velocity_columns.stop] = _DISPLACEMENT
-        shares[outputs.combination_columns] = _STRESS
+        shares[: outputs.velocity_columns.stop] = _MOTION_ERROR
+        shares[outputs.combination_columns] = STRESS_ERROR
         self._columns = np.flatnonzero(shares)
         self._shares = shares[self._columns]
         self._mean, self._short, self._long = (

@@ -231,7 +231,7 @@ summary.json:
   summary.events.before.k1: std value
   summary.fatigue: base
   summary.fatigue.base: >-
-    alarm band_high band_low corrected_damage counted_seconds cycles damage equivalent_range
+    alarm is_lower_bound band_high band_low corrected_damage counted_seconds cycles damage equivalent_range
     equivalent_range_1hz histogram max_range missed_seconds remaining_life remaining_life_high
     remaining_life_low stopped_seconds uncovered_share used_life
   summary.fatigue.base.histogram: cycles damage high low

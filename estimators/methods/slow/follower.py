@@ -8,6 +8,7 @@ from estimators.methods.slow.statics import Statics
 from estimators.methods.slow.window import Gaussian, Posterior, WindowModel
 from estimators.models.structure import GRAVITY
 from estimators.numerics.arrays import Floats
+from estimators.numerics.running import RunningMean
 from estimators.numerics.state import State
 
 # What an accelerometer of the ADXL355's class does at least. Its data sheet allows 0.15 mg a °C.
@@ -21,6 +22,7 @@ _GAUGE_MISFIT = 0.1  # of a passing load's strain: the local bending that no sha
 _PASSAGE = 20.0
 _LOCAL_PRIOR = 0.1  # readings' worth of belief in a first guess
 _MOST_EVIDENCE = 200.0  # readings' worth behind a learnt variance, which gives it to a tenth
+_LOAD_KNOTS = 1000  # over which the size of the slow loads is judged
 _LONG_ABSENCE = 16  # knots, after which a sensor may have been reset or moved
 _UNKNOWN = 1e7  # times a reading's variance: as good as infinite, yet safe from rounding
 
@@ -42,6 +44,9 @@ class SlowFollower:
         self._absent = np.full(channels, _LONG_ABSENCE)  # knots
         self._first_offsets = np.zeros(channels)
         self._first_temperatures = np.full(channels, np.nan)
+        self._load_means, self._load_squares = (
+            RunningMean(self._standing.shape[1], _LOAD_KNOTS / hop) for _ in range(2)
+        )
         self._shaking = GroundShaking(hop, is_deck)
 
     def change_statics(self, statics: Statics) -> None:
@@ -81,7 +86,7 @@ class SlowFollower:
         posterior = Posterior(model, prior, readings, warming, self._adapt(variances, *scores))
         self._variances, self._prior = learnt, posterior.next_prior()
         shapes, covariances = posterior.shapes()
-        covariances += self._hidden_drift(self._prior.mean)
+        covariances += self._hidden_drift(self._prior.mean) + self._hidden_loads(self._prior.mean)
         return None if shaken else Gaussian(shapes, covariances)
 
     def _first_variances(self, readings: Floats) -> Floats:
@@ -139,6 +144,18 @@ class SlowFollower:
         model = self._model
         standing = self._standing @ (state[model.gusts] + state[model.standing])
         return np.asarray(state[model.drift] + self._statics.readings @ standing)
+
+    def _hidden_loads(self, state: Floats) -> Floats:
+        """Return the (shapes, shapes) covariance of the slow loads that no gauge shows.
+
+        They are taken to vary as much as those that the gauges do show.
+        """
+        model, standing = self._model, self._standing
+        if self._statics.is_tilted.any() or not standing.size:
+            return np.zeros((len(standing),) * 2)
+        shown = (state[model.gusts] + state[model.standing])[None]
+        variance = self._load_squares.update((shown - self._load_means.update(shown)) ** 2).mean()
+        return np.asarray(variance * (np.eye(len(standing)) - standing @ standing.T))
 
     def _hidden_drift(self, state: Floats) -> Floats:
         """Return the (shapes, shapes) covariance that a drift shared by all chips may add.

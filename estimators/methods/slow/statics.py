@@ -8,6 +8,7 @@ from estimators.models.structure import natural_modes
 from estimators.numerics.arrays import Flags, Floats
 
 _MOST_MODES = 8
+_NAMED = 3.0  # a load that stays is this many times as likely, in size, where the site names one
 _ACCELERATIONS = (Sensed.ACCELERATION, Sensed.RELATIVE_ACCELERATION)
 
 
@@ -93,7 +94,7 @@ class Statics:
 
     @property
     def standing(self) -> Floats:
-        """(shapes, directions): the likeliest shapes behind the steady readings.
+        """(shapes, directions): the likeliest shapes behind the steady readings, orthonormal.
 
         A load that stays is allowed only along these. In any other direction nothing would hold
         it, and it would wander. Tilts give one direction, as their differences drown in drift.
@@ -103,7 +104,8 @@ class Statics:
         seen = is_gauge if is_gauge.any() else sizes > 0
         if not seen.any():
             return np.zeros((self.readings.shape[1], 0))
-        rows = self.readings[seen] / sizes[seen, None]
+        likely = np.where(np.arange(self.readings.shape[1]) < self.modes, 1, _NAMED)
+        rows = self.readings[seen] / sizes[seen, None] * likely
         _, strengths, directions = np.linalg.svd(rows, full_matrices=False)
         count = (strengths > 1e-3 * strengths[0]).sum() if is_gauge.any() else 1
-        return np.asarray(directions[:count].T)
+        return np.asarray(np.linalg.qr((directions[:count] * likely).T).Q)

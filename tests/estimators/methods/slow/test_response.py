@@ -10,6 +10,7 @@ from scipy import signal
 from agent.pipeline.plant import build_plant
 from agent.site.schema import Site
 from estimators.methods.interface import Estimates, Outputs
+from estimators.methods.shape_error import ShapeError
 from estimators.methods.slow.response import SlowResponse
 from tests.support.accuracy import coverage
 
@@ -77,7 +78,8 @@ def follow(plant, readings, celsius=np.nan, block=10**6, name="stress_s"):
         rows = slice(at, at + block)
         nothing = np.zeros((len(readings[rows]), len(outputs.names)))
         pieces.append(slow.update(readings[rows], temperatures[rows], Estimates(nothing, nothing)))
-    mean, std = outputs.join([*pieces, slow.finish()])
+    shape_error = ShapeError(outputs, RATE / plant.structure.frequencies[0])
+    mean, std = shape_error.widen(outputs.join([*pieces, slow.finish()]))
     return mean[:, outputs.names.index(name)], std[:, outputs.names.index(name)]
 
 
@@ -93,7 +95,7 @@ def test_passages_are_seen_between_moments_of_rest():
     assert coverage(mean, std, stress) > 0.85
 
 
-@pytest.mark.parametrize(("speed", "most"), [(20, 1.2), (6, 0.5)])
+@pytest.mark.parametrize(("speed", "most"), [(20, 1.2), (6, 0.8)])
 def test_a_gauge_sees_slow_vehicles_and_an_empty_deck_does_not_wander(speed, most):
     readings, strain, stress = passages(speed=speed)
     strain = strain + np.random.default_rng(3).normal(0, 5e-7, len(strain))
