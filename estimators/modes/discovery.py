@@ -5,7 +5,6 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from estimators.modes.following import FOUND, ModeFollower, Reading
 from estimators.modes.frames import LOWEST_BIN, Frame, common_peaks, whitened
@@ -77,7 +76,7 @@ def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
 
 
 def _identify(frames: Sequence[Frame], seconds: float) -> Identified:
-    signals = np.concatenate([scipy.fft.irfft(whitened(frame), axis=0) for frame in frames])
+    signals = np.concatenate([np.fft.irfft(whitened(frame), axis=0) for frame in frames])
     rate = len(signals) / len(frames) / seconds
     history = History(rate, signals.shape[1], min(len(signals), 2**14), LOWEST_BIN / seconds)
     history.add(signals)

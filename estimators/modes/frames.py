@@ -88,7 +88,7 @@ def transform(motion: Floats, excitation: Floats | None, bins: int) -> Frame:
         signals[missing, column] = np.interp(missing, there, signals[there, column])
     signals[:, ~heard] = 0
     heard &= np.ptp(signals, axis=0) > 0
-    whole = scipy.fft.rfft(signals - signals.mean(axis=0), axis=0, norm="forward")
+    whole = np.fft.rfft(signals - signals.mean(axis=0), axis=0, norm="forward")
     spectrum = np.asarray(whole[:bins], dtype=np.complex128)
     count = motion.shape[1]
     known = spectrum[:, count].copy() if heard[count:].any() else None

@@ -80,7 +80,8 @@ def _candidates(octave: Octave) -> Iterator[_Candidate]:
     from_ends = np.minimum(np.arange(len(signals)), np.arange(len(signals))[::-1]) + 0.5
     taper = np.sin(np.pi / 2 * np.minimum(20 * from_ends / len(signals), 1)) ** 2
     length = scipy.fft.next_fast_len(len(signals), real=True)
-    transform = scipy.fft.rfft(signals * taper[:, None], length, axis=0)
+    # Not SciPy's, which keeps a plan for each length: megabytes, while a history fills.
+    transform = np.fft.rfft(signals * taper[:, None], length, axis=0)
     spacing = octave.rate / length
     count = min(len(usable), _MOST_COMPONENTS, len(signals) // 80)
     into, back = _components(transform[int(lowest / spacing) : int(highest / spacing)], count)
