@@ -20,10 +20,11 @@ FRAME = {
 }
 
 
-def run_live(site, seconds):
+def run_live(site, seconds, lost=0.0):
     """Return the figures of `_observe` for a site, given as a mapping, with a broker to send to.
 
     Processor time and latency count from the first estimate, which waits for some periods of data.
+    A share of the samples is `lost` on purpose.
     """
     from tests.support.servers import Mosquitto
 
@@ -35,10 +36,21 @@ def run_live(site, seconds):
         with subprocess.Popen(emulate, stdout=subprocess.PIPE) as bench:
             try:
                 assert b"ready" in bench.stdout.readline()
-                run = [sys.executable, "-m", __name__, str(path), str(seconds)]
+                run = [sys.executable, "-m", __name__, str(path), str(seconds), str(lost)]
                 return json.loads(subprocess.run(run, stdout=subprocess.PIPE, check=True).stdout)
             finally:
                 bench.terminate()
+
+
+def short_gaps(site, seconds, share):
+    """Return (samples, channels), true where lost. Each three channels, which are one sensor's,
+    lose their `share` in gaps of 5 to 35 samples."""
+    random, count = np.random.default_rng(0), round(seconds * site.sample_rate)
+    gaps = np.zeros((count, len(site.channels)), dtype=bool)
+    for first in range(0, len(site.channels), 3):
+        for start in random.integers(0, count, round(share * count / 20)):
+            gaps[start : start + random.integers(5, 36), first : first + 3] = True
+    return gaps
 
 
 def _reading():
@@ -52,7 +64,7 @@ def _stolen():
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def _observe(path, seconds):
+def _observe(path, seconds, lost):
     from agent.acquisition.acquisition import Acquisition
     from agent.emulation.choice import choose_bench
     from agent.pipeline.pipeline import Pipeline
@@ -61,7 +73,7 @@ def _observe(path, seconds):
 
     site, read, process = load_site(path), Acquisition.read, Pipeline.process
     rate, live, rows = site.sample_rate, [], {"read": 0, "fed": 0, "work": 0.0}
-    ticks, latencies = [], []
+    ticks, latencies, blocks, gaps = [], [], [], short_gaps(site, seconds, lost)
     delay = min(sensor.build().spec.delay for sensor in site.sensors)  # from motion to arrival
 
     def counted_read(acquisition, timeout):
@@ -72,7 +84,10 @@ def _observe(path, seconds):
         return values
 
     def timed_process(pipeline, values):
-        results = process(pipeline, values)
+        masked = gaps.take(rows["fed"] + np.arange(len(values)), axis=0, mode="wrap")
+        started = time.thread_time()
+        results = process(pipeline, np.where(masked, np.nan, values))
+        blocks.extend([time.thread_time() - started] * bool(live))
         rows["fed"] += len(values) * bool(live)
         if live and len(results):
             now = time.monotonic()
@@ -93,6 +108,7 @@ def _observe(path, seconds):
         "megabytes": int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6,
         "latency": np.percentile(np.concatenate(latencies), 99),
         "longest": np.concatenate(latencies).max(),
+        "block": max(blocks),
         "stolen": (_stolen() - stolen) / seconds,
         "gaps": sum(sensor.gaps for sensor in health),
         "lost": sum(s.lost_samples for s in health)
@@ -101,4 +117,4 @@ def _observe(path, seconds):
 
 
 if __name__ == "__main__":
-    print(json.dumps(_observe(Path(sys.argv[1]), float(sys.argv[2]))))
+    print(json.dumps(_observe(Path(sys.argv[1]), *map(float, sys.argv[2:]))))

@@ -1,6 +1,5 @@
 """16 channels at 1000 Hz through drivers, alignment, `dkf`, fatigue, store and MQTT, in real time.
-Each case is 180 s on 16 storeys, counted from the first estimate. One from which the machine's host
-took over 5 % of a core is run again, at most twice, and the least disturbed run stands.
+Each case is 180 s on 16 storeys, counted from the first estimate.
 
 The emulator is another process and is not counted; a call to it stands in for one to the kernel.
 """
@@ -9,7 +8,6 @@ from benchmarks.bench._live import run_live
 from benchmarks.figures import Figure
 
 CHANNELS, RATE, SECONDS = 16, 1000, 180
-MOST_STOLEN, TRIES = 0.05, 3
 # The smallest FIFO, which must be emptied most often; the largest; and a serial port.
 SENSORS = {
     "adxl355 at 1000 Hz on SPI": {"driver": "adxl355", "rate": 1000, "speed": 5e6},
@@ -41,17 +39,9 @@ def site_with(keys):
     }
 
 
-def least_disturbed(site):
-    runs = [run_live(site, SECONDS)]
-    while runs[-1]["stolen"] > MOST_STOLEN and len(runs) < TRIES:
-        print(f"  disturbed: {runs[-1]}", flush=True)
-        runs.append(run_live(site, SECONDS))
-    return min(runs, key=lambda run: run["stolen"])
-
-
 def measure():
     for name, keys in SENSORS.items():
-        run, case = least_disturbed(site_with(keys)), f"Six {name}"
+        run, case = run_live(site_with(keys), SECONDS), f"Six {name}"
         yield Figure(f"{case}: share of one core", 100 * run["share"], "%", 15)
         yield Figure(f"{case}: of that, reading and aligning", 100 * run["acquiring"], "%")
         yield Figure(f"{case}: peak memory", run["megabytes"], "MB", 300)

@@ -46,7 +46,7 @@ def _write_record(path: Path, blocks: int) -> None:
             file.writelines(f"{row / 100:.2f}{rest}" for row, rest in enumerate(cells, first))
 
 
-def _replay(folder: Path, record: Path) -> tuple[float, float]:
+def time_replay(folder: Path, record: Path) -> tuple[float, float]:
     """Return the processor time in s and the peak memory in MB of the whole command."""
     command = [sys.executable, "-m", "agent", "replay", "site.yaml", record, "--out", "out"]
     measured = [sys.executable, "-c", _MEASURE, *command]
@@ -96,9 +96,9 @@ def tenfold(folder: Path, blocks: int) -> Iterator[Figure]:
     first, short, long = (folder / f"{name}.csv" for name in ("first", "short", "long"))
     for path, count in ((first, 1), (short, blocks), (long, 10 * blocks)):
         _write_record(path, count)
-    _replay(folder, first)  # compiles the kernels
-    short_time, short_memory = _replay(folder, short)
-    long_time, long_memory = _replay(folder, long)
+    time_replay(folder, first)  # compiles the kernels
+    short_time, short_memory = time_replay(folder, short)
+    long_time, long_memory = time_replay(folder, long)
     rate = 10 * blocks * ROWS / long_time / 1e3
     yield Figure(f"Whole command, {long.stat().st_size / 1e6:.0f} MB", rate, "thousand rows/s")
     yield Figure("Time over that of a tenth of it", long_time / short_time, at_most=12)
