@@ -3,36 +3,33 @@
 import numpy as np
 
 from estimators.numerics.arrays import Floats
+from estimators.numerics.work import TokenBucket
 
-# A token bucket. It holds about the fits that one earthquake calls for, and gains one in so many
-# hops. Under traffic, which calls for a fit at every hop, that is also the more accurate.
+# All four are empirical. The bucket holds about the fits that one earthquake calls for, and gains
+# one in so many hops. Under traffic, which calls for a fit at every hop, that is more accurate too.
 _MOST_FITS, HOPS_A_FIT = 24, 32
-# Motion of this many times the largest variance of late fills the bucket: it is of a new kind, and
-# it does the most damage. That variance is halved in each of these spans.
-_RECORD, _HALF_LIFE = 4.0, 3600.0  # s
+# Motion whose range is this many times the widest of late fills the bucket: it is of a new kind,
+# and it does the most damage. The widest range is halved in each of these spans.
+_RECORD, _HALF_LIFE = 2.0, 7200.0  # the second in s
 
 
-class Ration:
-    """Counts in samples, so it gives the same answers for any cut of the stream."""
+class Ration(TokenBucket):
+    """The fits that a surprise may still call for."""
 
     def __init__(self, hop: int, sample_rate: float) -> None:
-        self._interval, self._half_life = HOPS_A_FIT * hop, _HALF_LIFE * sample_rate
-        self._full_at = self._asked_at = 0
-        self._strongest: Floats | float = 0.0
+        super().__init__(_MOST_FITS, HOPS_A_FIT * hop)
+        self._half_life = _HALF_LIFE * sample_rate
+        self._widest: Floats | float = 0.0
+        self._noted_at = 0
 
-    @property
-    def next_at(self) -> int:
-        """The sample from which a fit is allowed."""
-        return self._full_at - (_MOST_FITS - 1) * self._interval
+    def is_ample(self, now: int) -> bool:
+        """Whether half of the fits are left at sample `now`."""
+        return now >= self.next_at + _MOST_FITS // 2 * self._interval
 
-    def take(self, now: int, latest: Floats) -> bool:
-        """Use up a fit at sample `now` if one is left. `latest` are (samples, channels)."""
-        variances = np.nan_to_num(np.fmax.reduce(latest) - np.fmin.reduce(latest)) ** 2
-        strongest = self._strongest * 0.5 ** ((now - self._asked_at) / self._half_life)
-        if (variances > _RECORD * strongest).mean() > 0.5:
-            self._full_at = now
-        self._strongest, self._asked_at = np.maximum(strongest, variances), now
-        if now < self.next_at:
-            return False
-        self._full_at = max(self._full_at, now) + self._interval
-        return True
+    def note_motion(self, now: int, latest: Floats) -> None:
+        """Take the `latest` (samples, channels) before sample `now`."""
+        ranges = np.nan_to_num(np.fmax.reduce(latest) - np.fmin.reduce(latest))
+        widest = self._widest * 0.5 ** ((now - self._noted_at) / self._half_life)
+        if (ranges > _RECORD * widest).sum() > (ranges > 0).sum() / 2:
+            self.fill()
+        self._widest, self._noted_at = np.maximum(widest, ranges), now

@@ -86,19 +86,19 @@ class LevelTracker:
         self.model, self._fitter = model, LevelFitter(model, self._lengths)
         self._watch[_CHANGED] = max(self._watch[_CHANGED], since)
         self._watch[_DUE] = min(self._watch[_DUE], max(self.seen, self.shortest))
+        self._watch[_ALARMED] = True
 
-    def refit(self) -> Work[bool]:
+    def refit(self, rationed: bool = True) -> Work[bool]:
         """Fit the levels to the samples since the last change. Returns whether they changed."""
-        before, watch = self.fit, self._watch
+        before, watch, ration = self.fit, self._watch, self._ration
         age = self.seen - int(watch[_CHANGED])
-        is_new = before is None or before.span == 0
-        is_granted = (
-            is_new
-            or not watch[_ALARMED]
-            or self._ration.take(self.seen, self.recent(self.shortest))
-        )
+        ration.note_motion(self.seen, self.recent(self.shortest))
+        rationed &= before is not None
+        # Fits that only follow up a change are free while changes are rare.
+        is_free = not watch[_ALARMED] and (age > self.capacity or ration.is_ample(self.seen))
+        is_granted = not rationed or is_free or ration.take(self.seen)
         # A load that changes faster than it may be fitted is best served by its mean spectrum.
-        is_last = not is_new and self._ration.next_at > self.seen
+        is_last = rationed and ration.next_at > self.seen
         channels = np.arange(self.model.channels)
         if is_granted:
             watch[_ALARMED] = False
@@ -107,7 +107,7 @@ class LevelTracker:
             if len(channels):
                 self.fit = yield from self._fitter.fit(samples, channels, before)
         if is_last:
-            wait = self._ration.next_at - self.seen
+            wait = ration.next_at - self.seen
         elif age < self.shortest or not len(channels):
             wait = self.shortest // 3
         else:

@@ -35,3 +35,26 @@ def spend(work: Work[None], allowance: float) -> tuple[float, bool]:
             return allowance, True
         allowance -= cost
     return allowance, False
+
+
+class TokenBucket:
+    """Allows `size` turns at once, and in the long run one for every `interval` samples."""
+
+    def __init__(self, size: int, interval: int) -> None:
+        self._size, self._interval = size, interval
+        self._full_at = 0  # the sample
+
+    @property
+    def next_at(self) -> int:
+        """The sample from which a turn is allowed."""
+        return self._full_at - (self._size - 1) * self._interval
+
+    def take(self, now: int) -> bool:
+        """Use up a turn at sample `now`, if one is left."""
+        if now < self.next_at:
+            return False
+        self._full_at = max(self._full_at, now) + self._interval
+        return True
+
+    def fill(self) -> None:
+        self._full_at = 0

@@ -91,7 +91,7 @@ class Gatherer:
     def move_to(self, point: Floats, since: int, go_over: bool) -> None:
         """Rebuild the filter at `point`, which holds from sample `since`."""
         self.start_at(point, self.levels.model.tones, since)
-        complete(self.levels.refit())
+        complete(self.levels.refit(rationed=False))
         self._go_over(since if go_over else self.seen - self.hop)
 
     def search(self) -> None:
@@ -148,7 +148,7 @@ class Gatherer:
         """Add `tone` to the model, and go back to `point`, from before the tone pulled at it."""
         others = [known for known in self.tones if abs(known - tone.angle) * tone.length > np.pi]
         self.start_at(point, (*others, tone.angle)[-_MOST_TONES:], self.seen - tone.length)
-        complete(self.levels.refit())
+        complete(self.levels.refit(rationed=False))
         self._innovations = self._innovations[:0]
         # What was gathered while the machine ran up is beyond repair.
         jumps = [jump.at for jump in self.history.jumps if jump.at > self.seen - 3 * self._reach]

@@ -10,6 +10,7 @@ from estimators.damage.innovations.gatherer import RECENT_HOPS, Gatherer
 from estimators.damage.innovations.history import GRAVE_DROP, ONE_MEMBER, Belief, Change
 from estimators.damage.innovations.unknowns import Unknowns
 from estimators.numerics.arrays import Floats
+from estimators.numerics.work import TokenBucket
 
 _CALM_HOPS = 16  # between two explanations while nothing is going on
 _RESTLESS_HOPS = 12
@@ -17,6 +18,8 @@ _SEARCH_HOPS = (RECENT_HOPS, 4 * RECENT_HOPS, 16 * RECENT_HOPS)
 _SUSPICIOUS = 6.0  # logarithm of the odds for a jump
 _SHAKING, _USUAL_HOPS = 8.0, 100  # a rise of the channels' variance, over that of so many hops
 _MOST_ROUNDS = 5
+# Moves of the filter. Under a model of the wrong form they would never end.
+_MOST_MOVES, _HOPS_A_MOVE = 32, 8
 # Changes of a parameter's logarithm.
 _LARGEST_STEP = 0.8
 _NEAR, _FAR, _TOO_FAR = 0.005, 0.04, 0.2
@@ -45,6 +48,7 @@ class ParameterTracker:
         self.unknowns = unknowns
         self.gatherer = Gatherer(unknowns)
         self.belief = self.gatherer.history.explain()
+        self._moves = TokenBucket(_MOST_MOVES, _HOPS_A_MOVE * self.gatherer.hop)
         self._settled = self._hears_tone = False
         self._in_doubt = False  # about which member a new large loss is in
         self._explain_at = RECENT_HOPS * self.gatherer.hop
@@ -208,6 +212,8 @@ class ParameterTracker:
         felt = step @ gatherer.history.stretches[-1].information @ step > _FELT
         if distance < (_NEAR if felt else _FAR):
             self._settled = True
+            return False
+        if not self._moves.take(gatherer.seen):
             return False
         step *= min(1.0, _LARGEST_STEP / np.abs(step).max())
         gatherer.move_to(gatherer.point + step, since, go_over=distance > _FAR / 2)
