@@ -4,10 +4,11 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
+from agent.faultlog import Throttle
+
 logger = logging.getLogger(__name__)
 
 _MESSAGE_TIME = 60.0  # s that a past fault stays in the health message
-_LOG_TIME, _REPEAT_LOG_TIME = 5.0, 600.0  # s between lines in the log, and between equal ones
 
 
 @dataclass
@@ -32,8 +33,8 @@ class Ledger:
     def __init__(self, name: str, place: str) -> None:
         self.health, self._place = SensorHealth(name), place
         self.last_time: float | None = None  # s, of the last sample that is accounted for
-        self.fault_time = self._logged_time = -math.inf
-        self._logged = ""
+        self.fault_time = -math.inf
+        self._throttle = Throttle(quiet=5.0, remind=600.0)
         self._warning = ""
 
     def snapshot(self, now: float) -> SensorHealth:
@@ -63,6 +64,5 @@ class Ledger:
         self.health.gaps += new_gap
 
     def _log(self, message: str, now: float) -> None:
-        if now > self._logged_time + (_REPEAT_LOG_TIME if message == self._logged else _LOG_TIME):
-            self._logged, self._logged_time = message, now
+        if self._throttle.allows(message, now):
             logger.warning("sensor %s: %s", self.health.name, message)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Self
 
+from agent.faultlog import FaultLog
 from agent.mqtt.commands import CommandDesk
 from agent.mqtt.link import Connected, Link, Message
 from agent.mqtt.protocol import (
@@ -17,7 +18,6 @@ from agent.mqtt.protocol import (
     status_topic,
 )
 from agent.mqtt.sender import Sender
-from agent.mqtt.trouble import Trouble
 from agent.mqtt.twins import TwinWatch
 from agent.site.publish import Publish
 from agent.store.batches import Priority
@@ -54,7 +54,7 @@ class Courier:
         )
         self.twin = TwinWatch((self._stored.prefix, self._unstored.prefix), clock)
         self._status, self._status_at = b"", -math.inf
-        self._trouble = Trouble(clock)
+        self._trouble = FaultLog(clock)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="delivery", daemon=True)
 

@@ -23,9 +23,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from agent.errors import InputError
+from agent.faultlog import FaultLog
 from agent.mqtt.access import check_access, explain, read_password, tls_context
 from agent.mqtt.protocol import OFFLINE
-from agent.mqtt.trouble import Trouble
 from agent.site.publish import Mqtt
 
 _KEEPALIVE_SECONDS = 60
@@ -90,7 +90,7 @@ class Link:
             check_access(broker)
         self.refused = False  # whether the last failure was more than the broker being out of reach
         self.ready = False
-        self.trouble = Trouble(clock)
+        self.trouble = FaultLog(clock)
         self._broker = broker
         self._port = broker.port or (8883 if broker.tls else 1883)
         self._name = f"the broker at {broker.host}:{self._port}"
@@ -223,7 +223,7 @@ class Link:
                 self._refusal = f"it answered '{code}' to a subscription to {topic}"
                 return
         log.info("connected to %s", self._name)
-        self.trouble = Trouble(self._clock)
+        self.trouble = FaultLog(self._clock)
         self.ready, self._retry_seconds = True, _FIRST_RETRY_SECONDS
         self._events.append(Connected())
 

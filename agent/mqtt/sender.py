@@ -5,9 +5,9 @@ import re
 import secrets
 from collections.abc import Callable, Iterable, Sequence
 
+from agent.faultlog import FaultLog
 from agent.mqtt.link import Acknowledged, Connected, Event, Link, Message
 from agent.mqtt.protocol import decode_receipt
-from agent.mqtt.trouble import Trouble
 from agent.store.batches import MAX_BATCH_BYTES, Priority
 from agent.store.outbox import Outbox, Span
 
@@ -37,7 +37,7 @@ class Sender:
         clock: Callable[[], float],
         metered: bool = False,
     ) -> None:
-        self.silence, self.refusals = Trouble(clock), Trouble(clock)
+        self.silence, self.refusals = FaultLog(clock), FaultLog(clock)
         self._outbox = outbox
         self._link = link
         self._topic = topic

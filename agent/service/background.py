@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
-from agent.mqtt.trouble import Trouble
+from agent.faultlog import FaultLog
 
 
 class Background:
@@ -16,7 +16,7 @@ class Background:
         self._task = task
         self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue(capacity)
         self._thread = threading.Thread(target=self._work, name=task, daemon=True)
-        self._trouble = Trouble()
+        self._trouble = FaultLog()
         self._refused = self._failed = 0
         self._cause = "it could not keep up"
 

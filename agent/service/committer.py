@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Self
 
 from agent.errors import CommandError
-from agent.mqtt.trouble import Trouble
+from agent.faultlog import FaultLog
 from agent.store.store import Store
 
 _RETRY_SECONDS = 5.0
@@ -19,7 +19,7 @@ class Committer:
         self.stepped_at = clock()
         self._store = store
         self._clock = clock
-        self._trouble = Trouble(clock)
+        self._trouble = FaultLog(clock)
         self._thread = threading.Thread(target=self._work, name="commit", daemon=True)
         self._wake, self._closing = threading.Event(), threading.Event()
 

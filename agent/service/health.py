@@ -6,7 +6,7 @@ from collections import deque
 from typing import NamedTuple
 
 from agent.acquisition.health import SensorHealth
-from agent.mqtt.trouble import Trouble
+from agent.faultlog import FaultLog
 from agent.pipeline.results import Summary
 from agent.service.findings import describe_findings
 from agent.service.lines import Value
@@ -43,7 +43,7 @@ class Health:
         self._keeper = keeper
         self._unrestored = unrestored
         self._seconds = self._lag = 0.0
-        self._trouble = Trouble(parts.clocks.monotonic)
+        self._trouble = FaultLog(parts.clocks.monotonic)
         settings = parts.site.model_dump_json(exclude_defaults=True).encode()
         self._identity = {
             "version": version(),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.stats
+import scipy.special
 
 from estimators.damage import thresholds
 from estimators.damage.contrast import Contrast
@@ -152,7 +152,7 @@ class Causes:
         best = int(each.argmax())
         pattern = self._patterns.losses[best, weights[best].argmax()]
         left = self._families[-2].residuals(pattern, self._size(pattern))[0].item()
-        fits = scipy.stats.chi2.sf(left, max(len(pattern) - 1, 1)) > thresholds.SIGNIFICANT
+        fits = scipy.special.chdtrc(max(len(pattern) - 1, 1), left) > thresholds.SIGNIFICANT
         return Location(chances, drops, stds, bool(fits))
 
     @cached_property

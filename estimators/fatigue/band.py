@@ -8,6 +8,7 @@ each frequency, under the loads and noise that there really were.
 import numpy as np
 
 from estimators.numerics.arrays import Floats
+from estimators.numerics.spectra import hann_transform
 
 _PERIODS = 256  # of the first mode, in a segment
 _LONGEST, _SHORTEST = 2**17, 64  # samples
@@ -68,7 +69,6 @@ class PassBand:
 
 def _spectra(pair: Floats) -> Floats:
     """Return the reading's power spectrum, and the real part of its cross-spectrum."""
-    window = np.sin(np.linspace(0, np.pi, pair.shape[1], endpoint=False)) ** 2
-    transforms = np.fft.rfft((pair - pair.mean(axis=1, keepdims=True)) * window)
+    transforms = hann_transform(pair)
     spectra: Floats = (transforms * transforms[0].conj()).real
     return spectra

@@ -15,13 +15,10 @@ import numpy as np
 from estimators.models.loads import TONE_WIDTH, LoadModel
 from estimators.models.statespace import Hold, state_response
 from estimators.numerics.arrays import Complexes, Floats
+from estimators.numerics.spectra import FIRST_BIN, HIGHEST_FREQUENCY, hann_transform
 from estimators.numerics.work import Work, complete
 
 _BAND_GROWTH, _GROWTH_ABOVE_MODES = 1.15, 1.5
-# A Hann window keeps a constant, such as gravity, out of every bin from this one up.
-_FIRST_BIN = 2
-# Anti-aliasing filters shape the spectrum above this share of the sample rate.
-_HIGHEST_FREQUENCY = 0.4
 # No colour fits a real load to better than some per cent, however long it is watched. The cap
 # keeps the many bins far above the modes from outvoting the few that matter.
 _MOST_AVERAGES = 200.0
@@ -123,10 +120,8 @@ class Bands:
     def __init__(self, last_mode: float, length: int) -> None:
         """Bands widen faster above the model's `last_mode`, which is in rad a sample."""
         self.length = length
-        self._window = np.sin(np.pi * np.arange(length) / length) ** 2
-        self._window /= np.linalg.norm(self._window)
-        edges = [_FIRST_BIN]
-        while edges[-1] < (top := int(_HIGHEST_FREQUENCY * length)):
+        edges = [FIRST_BIN]
+        while edges[-1] < (top := int(HIGHEST_FREQUENCY * length)):
             above_modes = 2 * np.pi * edges[-1] / length > 2 * last_mode
             growth = _GROWTH_ABOVE_MODES if above_modes else _BAND_GROWTH
             edges.append(min(max(edges[-1] + 1, round(edges[-1] * growth)), top))
@@ -150,8 +145,7 @@ class Bands:
         transform = np.empty((channels, self.length // 2 + 1), dtype=np.complex128)
         for start in starts:
             for channel, column in enumerate(samples[start : start + self.length].T):
-                # A large constant would cost precision.
-                np.fft.rfft((column - column[0]) * self._window, out=transform[channel])
+                transform[channel] = hann_transform(column)  # one by one, to bound the memory
             for band, (first, width) in enumerate(zip(self._edges, self.widths, strict=False)):
                 values = transform[:, first : first + width]
                 sums[band] += values @ values.conj().T

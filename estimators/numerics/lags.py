@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from estimators.numerics.arrays import Floats
+from estimators.numerics.spectra import hann_transform
 
 MIN_SAMPLES = 600
 _SEGMENTS = 12  # side by side; overlapping by half makes about twice as many
@@ -95,7 +96,7 @@ def _cross_spectrum(pair: Floats, length: int) -> tuple[NDArray[np.complex128], 
     segments = sliding_window_view(pair, length, axis=1)[:, :: length // 2]
     whole = np.isfinite(segments).all(axis=(0, 2))
     segments = segments[:, whole] if whole.sum() >= _SEGMENTS else np.nan_to_num(segments)
-    spectra = np.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * np.hanning(length))
+    spectra = hann_transform(segments)
     cross = (spectra[0].conj() * spectra[1]).mean(axis=0)
     cross[:2] = cross[-1] = 0  # drift, and a bin whose phase is always real
     level = np.abs(cross)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from estimators.numerics.arrays import Complexes, Flags, Floats
+from estimators.numerics.spectra import hann_transform
 
 _CYCLES = 10.0  # of the lowest mode, which leaves a few bins clear below it
 _SECONDS = (4.0, 120.0)
@@ -41,8 +42,6 @@ class Framer:
         self._band = int(2 * self.hop * _PASSBAND) // _BANDS
         bins = np.arange(_BANDS * self._band, dtype=np.float64)
         self.frequencies = bins * sample_rate / (2 * self.hop)
-        window = np.hanning(2 * self.hop + 1)[:-1]
-        self._window = window / np.linalg.norm(window)
         self._samples = np.full((channels, 2 * self.hop), np.nan)
         self.missing = self.hop  # samples until the next frame
 
@@ -65,7 +64,7 @@ class Framer:
             bridged = np.interp(lost, kept, samples[channel, kept]) if len(kept) else 0.0
             samples[channel, lost] = bridged
         offset = samples.sum(axis=1) / samples.shape[1]
-        spectrum = np.fft.rfft((samples - offset[:, None]) * self._window)
+        spectrum = hann_transform(samples)
         spectrum = spectrum[:, : len(self.frequencies)] + _TINY**0.5
         power = np.abs(spectrum) ** 2
         bands = np.partition(power.reshape(len(power), _BANDS, -1), self._band // 2)

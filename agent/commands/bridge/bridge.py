@@ -13,9 +13,9 @@ from agent.commands.bridge.notifying.watch import Watch
 from agent.commands.bridge.rejects import Rejects
 from agent.commands.bridge.screening import screen
 from agent.commands.bridge.settings import BridgeSettings
+from agent.faultlog import FaultLog
 from agent.mqtt.link import Acknowledged, Link, Message
 from agent.mqtt.protocol import encode_receipt, receipt_topic, site_of
-from agent.mqtt.trouble import Trouble
 from agent.service.operations.systemd import Notifier
 
 MAX_HELD_BYTES = 64_000_000
@@ -72,7 +72,7 @@ class Bridge:
         self._settled: list[_Delivery] = []
         self._retry_at = clock()
         self._retry_seconds = _FIRST_RETRY_SECONDS
-        self._outage, self._overflow, self._refusals = (Trouble(clock) for _ in range(3))
+        self._outage, self._overflow, self._refusals = (FaultLog(clock) for _ in range(3))
 
     @property
     def problem(self) -> str:

@@ -11,8 +11,8 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from agent.commands.bridge.settings import Influx
+from agent.faultlog import FaultLog
 from agent.mqtt.access import trusting
-from agent.mqtt.trouble import Trouble
 
 _TIMEOUT_SECONDS = 10.0
 _BLAMES_LINES = (400, 413, 422)
@@ -48,7 +48,7 @@ class InfluxWriter:
         self._client = InfluxDBClient(settings.url, ssl_ca_cert=ca, retries=False)
         self._headers = {"Content-Type": "text/plain; charset=utf-8", **_login(settings)}
         self._evidence = settings.evidence or ("evidence" if settings.database else None)
-        self._no_evidence = Trouble()
+        self._no_evidence = FaultLog()
 
     def write(self, lines: list[bytes]) -> None:
         """Return once all `lines` are stored. Raises LinesRefusedError or UnavailableError."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from agent.mqtt.trouble import Trouble
+from agent.faultlog import FaultLog
 
 MAX_FILE_BYTES = 10_000_000
 _MAX_LINE_BYTES = 64_000
@@ -16,7 +16,7 @@ class Rejects:
     def __init__(self, path: Path) -> None:
         self.count = 0
         self._path = path
-        self._trouble = Trouble()
+        self._trouble = FaultLog()
 
     def add(self, topic: str, lines: Sequence[tuple[bytes, str]]) -> None:
         """Set aside some of a message's lines, each given with the reason."""

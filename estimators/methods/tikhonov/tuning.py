@@ -10,12 +10,12 @@ from estimators.methods.tikhonov.tikhonov import Deconvolution
 from estimators.models.loads import Colour, Component, LoadModel
 from estimators.models.statespace import Hold, state_response
 from estimators.numerics.arrays import Complexes, Floats, Integers
+from estimators.numerics.spectra import FIRST_BIN, HIGHEST_FREQUENCY, hann_transform
 
-# A Hann window keeps a constant, such as gravity, out of every bin from this one up.
-_FIRST_BIN = 2
-_HIGHEST_FREQUENCY = 0.4  # of the sample rate; anti-aliasing filters shape what is above
+# Powers of ten by which a load's power is tried about the one that λ stands for.
 _DECADES = np.array([-8, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4, 6])
-# In log-likelihood. While the priors stay, the filter's gains settle and it runs many times faster.
+# In log-likelihood, and empirical.
+# While the priors stay, the filter's gains settle and it runs many times faster.
 _WORTH_CHANGING = 10.0
 
 
@@ -78,7 +78,7 @@ class Tuner:
         self._sought = model.sought()
         widths = [source.directions.shape[1] for source in self._sought]
         self._source_of = np.repeat(np.arange(len(widths)), widths)
-        self._bins = slice(_FIRST_BIN, int(_HIGHEST_FREQUENCY * window))
+        self._bins = slice(FIRST_BIN, int(HIGHEST_FREQUENCY * window))
         self._angles = 2 * np.pi * np.arange(window)[self._bins] / window
         # Accelerometers are blind to slow loads. It is there that λ has its work to do.
         self._slow = max(int((self._angles < 2 * model.first_mode).sum()), 4)
@@ -99,7 +99,8 @@ class Tuner:
         `levels` are the model's; they give the noise, and the loads that are not sought.
         """
         problem = self._set_up(channels, levels)
-        data = np.einsum("fij,fj->fi", problem.whitener, self._transform(samples))
+        transforms = hann_transform(samples.T, self._window)[:, self._bins]
+        data = np.einsum("fij,jf->fi", problem.whitener, transforms)
         weight = problem.deconvolution.corner(data, self._slow)
         loads = problem.deconvolution.solve(data, weight)
         resolution = problem.deconvolution.resolution(weight)
@@ -110,11 +111,6 @@ class Tuner:
             walks.append(self._fit_walk(loads[:, own], resolution[:, own], weight, scale, earlier))
         poles, steps = np.array(walks).T
         return Priors(poles, steps, problem.held)
-
-    def _transform(self, samples: Floats) -> Complexes:
-        taper = np.hanning(len(samples) + 2)[1:-1, None]
-        tapered = (samples - samples.mean(axis=0)) * taper / np.linalg.norm(taper)
-        return np.fft.rfft(tapered, self._window, axis=0)[self._bins]
 
     def _fit_walk(
         self,

@@ -11,7 +11,7 @@ from agent.commands.bridge.notifying.ledger import Ledger
 from agent.commands.bridge.notifying.notices import Level, Notice, digest
 from agent.commands.bridge.settings import Notify, Target
 from agent.errors import CommandError, InputError
-from agent.mqtt.trouble import Trouble
+from agent.faultlog import FaultLog
 
 BURST = 10  # messages of each lane that may follow one another at once
 URGENT_PAUSE_SECONDS = 10.0
@@ -80,7 +80,7 @@ class Dispatcher:
         clock: Callable[[], float] = time.monotonic,
         utc: Callable[[], float] = time.time,
     ) -> None:
-        self.trouble = Trouble(clock)
+        self.trouble = FaultLog(clock)
         self._recipient, self._ledger = recipient, ledger
         self._pauses = {True: URGENT_PAUSE_SECONDS, False: 3600 / per_hour}
         self._clock, self._utc = clock, utc

@@ -23,7 +23,7 @@ from agent.commands.bridge.notifying.targets import Dispatcher, recipients
 from agent.commands.bridge.points import read_point
 from agent.commands.bridge.settings import Notify
 from agent.errors import CommandError, InputError
-from agent.mqtt.trouble import Trouble
+from agent.faultlog import FaultLog
 from agent.site.settings.secret import Secret
 
 PING_SECONDS = 60.0
@@ -56,7 +56,7 @@ class Watch:
         ]
         self._well_at, self._told_ill = clock(), False
         self._ping_due, self._ping_at = False, clock()
-        self._ping_trouble = Trouble(clock)
+        self._ping_trouble = FaultLog(clock)
         self._steps = [*(dispatcher.step for dispatcher in self._dispatchers), self._ping]
         self._closing = threading.Event()
         self._threads = [

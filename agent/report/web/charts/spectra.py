@@ -7,6 +7,7 @@ from agent.report.web.numbers import significant
 from agent.report.web.view import Chart, Series, Trace
 from agent.site.schema import Site
 from estimators.numerics.arrays import Floats
+from estimators.numerics.spectra import hann
 
 _LENGTHS = (256, 1024, 4096, 16384)  # of a segment
 _ENOUGH_SEGMENTS = 6
@@ -19,7 +20,7 @@ class _Average:
 
     def __init__(self, length: int, channels: int, fading: float) -> None:
         self.length, self.segments, self._fading = length, 0, fading
-        self._window = np.hanning(length + 1)[:-1, None]
+        self._window = hann(length)[:, None]
         self._buffer, self._filled = np.empty((length, channels)), 0
         self._power = np.zeros((length // 2 + 1, channels))
         self._weight = np.zeros(channels)
