@@ -84,8 +84,7 @@ class ResponseCompletion:
             if self._saved:
                 self._slow.restore(self._saved)
         if self._slow or plant.full is not None:
-            period = plant.sample_rate / plant.structure.frequencies[0]
-            self._shape_error = ShapeError(self._outputs, period)
+            self._shape_error = ShapeError(plant)
 
     def _complete(self, measured: Floats, estimates: Estimates, final: bool) -> Estimates:
         if self._slow is not None:

@@ -40,7 +40,7 @@ class MonitoredSmoother(SmoothingEstimator):
         )
         self.monitor = Monitor(plant, options)
         self._revision = 0
-        self._shape_error = ShapeError(self.outputs, self._tracker.model.period)
+        self._shape_error = ShapeError(plant)
 
     def _advance(self, new: Floats, count: int, final: bool) -> Work[Estimates]:
         # The monitor is kept level with the smoother, so that the cut into blocks cannot matter.

@@ -3,20 +3,21 @@
 import numpy as np
 
 from estimators.methods.interface import Estimates, Outputs
+from estimators.models.plant import Plant
 from estimators.numerics.running import RunningMean
 
 # As shares of the response. Sensors fix a shape at a few points, so a displacement between them is
 # nearly right, while a stress is a curvature and depends on supports and sections. These are
 # empirical, from structures that differ from their models; docs/validation.md has the coverage.
-_MOTION_ERROR, STRESS_ERROR = 0.03, 0.07
+_MOTION_ERROR, STRESS_ERROR = 0.03, 0.045
 _SHORT_PERIODS, _LONG_PERIODS = 1, 1000
 
 
 class ShapeError:
     """The error goes with the response's size, both of this moment and of the last minutes."""
 
-    def __init__(self, outputs: Outputs, period: float) -> None:
-        """`period` is the first mode's, in samples."""
+    def __init__(self, plant: Plant) -> None:
+        outputs, period = Outputs.of(plant), plant.sample_rate / plant.structure.frequencies[0]
         shares = np.zeros(outputs.combination_columns.stop)
         shares[: outputs.velocity_columns.stop] = _MOTION_ERROR
         shares[outputs.combination_columns] = STRESS_ERROR

@@ -78,8 +78,7 @@ def follow(plant, readings, celsius=np.nan, block=10**6, name="stress_s"):
         rows = slice(at, at + block)
         nothing = np.zeros((len(readings[rows]), len(outputs.names)))
         pieces.append(slow.update(readings[rows], temperatures[rows], Estimates(nothing, nothing)))
-    shape_error = ShapeError(outputs, RATE / plant.structure.frequencies[0])
-    mean, std = shape_error.widen(outputs.join([*pieces, slow.finish()]))
+    mean, std = ShapeError(plant).widen(outputs.join([*pieces, slow.finish()]))
     return mean[:, outputs.names.index(name)], std[:, outputs.names.index(name)]
 
 
