@@ -42,6 +42,12 @@ STORES = {
         (1_025_307, 833_594, 919_330),
         acknowledged=True,
     ),
+    "format-1-measured-baseline": Stored(
+        220,
+        (3.2314142e-8, 1911.5, 1300),
+        (0.173112, 0.145239, 0.200076),
+        (1_016_964, 826_531, 907_407),
+    ),
 }
 TRACKING = [name for name, stored in STORES.items() if stored.loss]
 CONSTANT = [name for name in STORES if name not in TRACKING]
@@ -97,6 +103,13 @@ def test_backlog_fatigue_alarms_and_baseline_are_all_there(name, tmp_path, caplo
             assert (k2.loss, k2.loss_low, k2.loss_high) == pytest.approx(stored.loss, rel=1e-4)
             assert k2.acknowledged == stored.acknowledged
             assert summary.baseline == "learnt"
+
+
+def test_the_measured_modes_are_there_with_their_baseline(tmp_path):
+    modes = resume(copy_stored("format-1-measured-baseline", tmp_path)).summary().watched_modes
+    before, after = ([m.baseline_frequency for m in modes], [m.frequency for m in modes])
+    assert before == pytest.approx([0.780346, 2.027078, 3.019350], rel=1e-5)
+    assert after == pytest.approx([0.750222, 1.986731, 2.886149], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", TRACKING)
