@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from estimators.modes.frames import Frame, common_peaks
-from estimators.modes.resonance import Band, Resonance, fit_resonance
+from estimators.modes.resonance import Band, Resonance, fit_resonance, peak_shares
+from estimators.modes.tones import SILENCE, Tone
 from estimators.numerics.arrays import Complexes, Flags, Floats
 
 # The log-likelihood from which a band holds a resonance. Noise gives it in one frame of fifty.
@@ -33,11 +34,13 @@ class Reading(NamedTuple):
     shape_variances: Floats  # (modes,), of each of a shape's values, likewise
     log_energies: Floats  # (modes,), of the variance of each mode's motion
     evidence: Floats  # (modes,), the log-likelihood of a resonance over a smooth spectrum
+    unseen_energy: float = 0.0  # as `energy`, at the places of the modes that were not found
 
     @property
     def energy(self) -> float:
-        """The variance of all modes' displacement, but for a constant factor."""
-        return float(np.nansum(np.exp(self.log_energies - 4 * self.log_frequencies))) or math.nan
+        """The variance of all modes' displacement, but for a constant factor; NaN with no mode."""
+        seen = float(np.nansum(np.exp(self.log_energies - 4 * self.log_frequencies)))
+        return seen + self.unseen_energy if seen else math.nan
 
 
 class Sighting(NamedTuple):
@@ -59,6 +62,7 @@ class ModeFollower:
     shapes: Floats  # (modes, channels), of unit length, as they were of late
     centres: Floats = field(default_factory=lambda: np.empty(0))  # (modes,), Hz, likewise
     _previous: Frame | None = None
+    _tones: dict[int, Tone] = field(default_factory=dict)  # by mode, when it was last found
     _at_home: deque[tuple[Frame, Flags]] = field(default_factory=lambda: deque(maxlen=_KEPT))
 
     def __post_init__(self) -> None:
@@ -103,6 +107,7 @@ class ModeFollower:
             if sighting is None:
                 continue
             frequency = sighting.resonance.cycles / self.seconds
+            self._tones[mode] = sighting.resonance.tone
             values[:2, mode] = math.log(frequency), sighting.resonance.variance
             values[3:, mode] = math.log(sighting.energy), sighting.resonance.evidence
             self.centres[mode] *= (frequency / self.centres[mode]) ** _FOLLOWING
@@ -111,7 +116,8 @@ class ModeFollower:
                 moved = self.shapes[mode] + _FOLLOWING * (sighting.shape - self.shapes[mode])
                 self.shapes[mode] = moved / np.linalg.norm(moved)
         self.centres[unseen] *= (self._homes_in_this_weather() / homes)[unseen]
-        return Reading(values[0], values[1], shapes, *values[2:])
+        hidden = sum(self._energy_at_place(frame, mode) for mode in np.flatnonzero(unseen).tolist())
+        return Reading(values[0], values[1], shapes, values[2], values[3], values[4], hidden)
 
     def isolate(
         self, frame: Frame, mode: int, centre: float, shape: Floats
@@ -143,16 +149,32 @@ class ModeFollower:
         motion = frame.motion[band.bins] @ (weights / (weights @ shape))
         return band, motion, None if frame.excitation is None else frame.excitation[band.bins]
 
-    def sight(self, frame: Frame, mode: int, centre: float, shape: Floats) -> Sighting | None:
-        """Return the resonance of about this `shape` near `centre` in Hz, if there is one."""
+    def sight(
+        self, frame: Frame, mode: int, centre: float, shape: Floats, toneless: bool = False
+    ) -> Sighting | None:
+        """Return the resonance of about this `shape` near `centre` in Hz, if there is one.
+
+        If `toneless`, no peak is taken for a machine's.
+        """
         if (isolated := self.isolate(frame, mode, centre, shape)) is None:
             return None
         band, motion, excitation = isolated
-        resonance = fit_resonance(motion, excitation, band, float(self.dampings[mode]))
+        damping, tone = (
+            float(self.dampings[mode]),
+            None if toneless else self._tones.get(mode, SILENCE),
+        )
+        resonance = fit_resonance(motion, excitation, band, damping, tone, centre * self.seconds)
         if not resonance.evidence > FOUND:
             return None
         # The shape is the regression of the channels on the mode's motion, near its peak.
         rows, weights = frame.motion[band.bins], resonance.weights
+        with_tone = float(weights @ np.abs(motion) ** 2)
+        if gap := resonance.gap:
+            weights = weights * gap.kept
+            leak = gap.leak / math.sqrt(weights @ gap.leak**2)
+            motion, rows = (
+                x - np.multiply.outer(leak, (weights * leak) @ x) for x in (motion, rows)
+            )
         energy = float(weights @ np.abs(motion) ** 2)
         found = ((weights * motion.conj()) @ rows).real / energy
         length = float(np.linalg.norm(found))
@@ -160,7 +182,16 @@ class ModeFollower:
             return None
         left = float(weights @ (np.abs(rows - np.outer(motion, found)) ** 2).sum(axis=1))
         variance = left / (2 * weights.sum() * energy * length**2 * max(len(shape) - 1, 1))
-        return Sighting(resonance, found / length, variance, 2 * energy * length**2)
+        return Sighting(resonance, found / length, variance, 2 * with_tone * length**2)
+
+    def _energy_at_place(self, frame: Frame, mode: int) -> float:
+        """A mode that shows no clear peak, as when it is shaken hardest, still moves."""
+        centre = float(self.centres[mode])
+        if (isolated := self.isolate(frame, mode, centre, self.shapes[mode])) is None:
+            return 0.0
+        band, motion, _ = isolated
+        weights = peak_shares(band, centre * self.seconds, float(self.dampings[mode]))
+        return 2 * float(weights @ np.abs(motion) ** 2) / centre**4
 
     def _homes_in_this_weather(self) -> Floats:
         moves = np.log(self.centres / self.homes)
@@ -195,7 +226,8 @@ class ModeFollower:
                 for s in earlier
                 if s
             ]
-            if sum(near) > len(earlier) / 4:
+            # The one frame in which a mode moves holds both its peaks.
+            if sum(near) > max(len(earlier) / 4, 1):
                 self.centres[mode], sightings[mode] = homes[mode], None
         at_home = away < _NARROWEST / 2
         if at_home.any() and 2 * at_home.sum() >= len(at_home):
@@ -230,7 +262,10 @@ class ModeFollower:
         return there
 
     def _search(self, frame: Frame, previous: Frame, sightings: list[Sighting | None]) -> None:
-        """Put in `sightings` the clear resonances of two frames that are shaped like lost modes."""
+        """Put in `sightings` the clear resonances of two frames that are shaped like lost modes.
+
+        A changed structure may have less damping, so here a sharp peak is no sign of a tone.
+        """
         found: dict[int, tuple[float, Sighting]] = {}
         held = [s.resonance.cycles for s in sightings if s]
         for peak in common_peaks([previous, frame])[: 2 * len(sightings)]:
@@ -242,7 +277,9 @@ class ModeFollower:
                 continue
             mode = int(np.argmax(np.where(free, likeness**2 - np.abs(np.log(ratios)) / 4, -9)))
             shape = peak.shape * np.sign(likeness[mode])
-            now, before = (self.sight(each, mode, centre, shape) for each in (frame, previous))
+            now, before = (
+                self.sight(each, mode, centre, shape, toneless=True) for each in (frame, previous)
+            )
             if now and before and min(s.resonance.evidence for s in (now, before)) > 2 * FOUND:
                 found[mode] = centre, now
         if 2 * len(found) >= sum(sighting is None for sighting in sightings):

@@ -8,6 +8,9 @@ where `start` stands for the mode's state at the frame's two ends, `leak` for th
 modes, and U for the measured input, if there is one. The load is random, with a level and a slope
 of its own in this band. So free decay, ambient load and measured shaking are one case. The
 likelihood is Whittle's, with the four constants integrated out.
+
+A machine's tone in the band would be taken for the resonance, or pull it. So the band is also
+fitted with a tone's bins left out, and the two fits are weighed by their likelihoods.
 """
 
 import math
@@ -16,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.modes.tones import SILENCE, Gap, Tone, gaps_for_tones
 from estimators.numerics.arrays import Complexes, Floats
 from estimators.numerics.compiled import kernel
 
@@ -25,9 +29,14 @@ _BACKGROUNDS = np.array(list(product((1.0, 0.1, 6.0), (0.0, -4.0, 4.0), (1.0, 10
 _PLAIN = _BACKGROUNDS[:1]
 _SLOPES = np.array([(0.01, slope, 1.0) for slope in range(-9, 10, 3)])
 _UNTILTED = _BACKGROUNDS[_BACKGROUNDS[:, 1] == 0]
-# Prior variances of leak, b and c, in units of the load's: wide, but finite so that likelihoods
-# can be compared.
-_PRIORS = np.array([1.0, 100.0, 100.0])
+# Prior variances of start, b, leak and c, in units of the load's: wide, but finite so that
+# likelihoods can be compared. The first is set for each background.
+_PRIORS = np.array([np.nan, 100.0, 1.0, 100.0])
+_MEDIAN_POWER = 3.5  # of a band's bins, in the same unit
+_UNLIKELY = 5.0  # log-likelihood by which a tone may fall short and yet be fitted in full
+_MOVE = 0.02  # of a mode beside a tone, from where it was of late, as a standard deviation
+# A factor on the variance. What is left of a tone pulls alike in every frame, by up to a deviation.
+_BESIDE_A_TONE = 4.0
 _SEARCHED = 0.8  # of the band
 _FINE = np.linspace(-4, 4, 11)  # standard deviations
 
@@ -50,6 +59,46 @@ class Resonance(NamedTuple):
     variance: float  # of its logarithm
     evidence: float  # log-likelihood, over that of a smooth spectrum
     weights: Floats  # (bins,), the share of each bin's power that is the resonance's
+    tone: Tone = SILENCE
+    gap: Gap | None = None  # of that tone, if it is likelier than not
+
+
+class _Spectrum(NamedTuple):
+    """A band's bins, with unit mean power, and the constants that are fitted to them."""
+
+    bins: Floats
+    motion: Complexes
+    driving: Complexes  # (bins, constants): what passes through the resonance
+    adding: Complexes  # (bins, constants): what does not
+    priors: Floats  # (constants,), variances over the load's; the first stands for `start`
+    middle: float
+    half: float  # of the band's width
+    gap_cost: float = 0.0
+
+    def costs(self, naturals: Floats, damping: float, backgrounds: Floats) -> Floats:
+        """Return the negative log-likelihood (naturals, backgrounds)."""
+        return _costs(*self[:-1], naturals, damping, backgrounds) + self.gap_cost
+
+    def without(self, gap: Gap) -> "_Spectrum":
+        motion = self.motion[gap.kept]
+        load = np.median(np.abs(motion) ** 2) / _MEDIAN_POWER + 1e-30
+        return self._replace(
+            bins=self.bins[gap.kept],
+            motion=motion,
+            driving=self.driving[gap.kept],
+            adding=np.column_stack([self.adding, gap.leak])[gap.kept],
+            priors=np.append(self.priors, 2 * gap.power / load),
+            gap_cost=gap.cost,
+        )
+
+
+class _Fit(NamedTuple):
+    mean: float  # of the logarithm of the cycles
+    variance: float
+    floor: float  # the likeliest noise
+    marginal: float  # log-likelihood, over all frequencies and backgrounds
+    best: float  # at the likeliest of them
+    smooth: float  # of a smooth spectrum
 
 
 def least_variance(cycles: float, damping: float) -> float:
@@ -57,45 +106,74 @@ def least_variance(cycles: float, damping: float) -> float:
     return damping / (2 * math.pi * cycles)
 
 
+def peak_shares(band: Band, cycles: float, damping: float, floor: float = 1.0) -> Floats:
+    """Return the share (bins,) of each bin's power that is a resonance's, over a noise `floor`."""
+    power = _peak(np.arange(band.first, band.stop, dtype=np.float64), cycles, damping)
+    return power / (power + floor + 3)
+
+
 def fit_resonance(
-    motion: Complexes, excitation: Complexes | None, band: Band, damping: float
+    motion: Complexes,
+    excitation: Complexes | None,
+    band: Band,
+    damping: float,
+    earlier: Tone | None = SILENCE,
+    last: float | None = None,
 ) -> Resonance:
-    """Fit the transform (bins,) of a mode's `motion` in `band`, beside that of a measured input."""
-    bins, motion, excitation = _prepare(motion, excitation, band)
-    middle, half = bins.mean(), (len(bins) - 1) / 2
-    std = math.sqrt(least_variance(middle, damping))
+    """Fit the transform (bins,) of a mode's `motion` in `band`, beside that of a measured input.
+
+    `earlier` is the band's tone in the frame before; with None, no tone is looked for. `last` is
+    the mode's cycles of late.
+    """
+    whole = _prepare(motion, excitation, band)
+    middle, half = whole.middle, whole.half
     step = min(max(damping * middle, 0.3), half / 4)
     coarse = middle + np.arange(-_SEARCHED * half, _SEARCHED * half + step / 2, step)
-    costs = _costs(motion, excitation, bins, coarse, damping, _PLAIN)
-    fine = coarse[costs.argmin()] * np.exp(_FINE * max(std, step / middle / 4))
-    costs = _costs(motion, excitation, bins, fine, damping, _BACKGROUNDS)
-    likelihood = np.exp(costs.min() - costs)
-    chances = likelihood.sum(axis=1) / likelihood.sum()
-    mean = float(chances @ np.log(fine))
-    variance = max(float(chances @ (np.log(fine) - mean) ** 2), std**2)
+    spacing = max(math.sqrt(least_variance(middle, damping)), step / middle / 4)
+    costs = whole.costs(coarse, damping, _PLAIN)
+    fits = [_refine(whole, coarse[costs.argmin()], spacing, damping)]
 
-    # A resonance too broad to show in the band is a smooth spectrum with as many constants.
-    smooth = _costs(motion, excitation, bins, np.array([middle]), 10.0, _SLOPES).min()
+    power = np.abs(whole.motion) ** 2
+    expected = _peak(whole.bins, math.exp(fits[0].mean), damping) + fits[0].floor
+    gap, cycles, least = None, middle, costs.min() + _UNLIKELY
+    # Of two peaks, the tone is hardly the one that stands where the mode stood.
+    moved = np.minimum((np.log(coarse / (last or middle)) / _MOVE) ** 2 / 2, _UNLIKELY)
+    for each in [] if earlier is None else gaps_for_tones(whole.bins, power, expected, earlier):
+        costs = whole.without(each).costs(coarse, damping, _PLAIN)[:, 0] + moved
+        if costs[best := costs.argmin()] < least:
+            gap = each._replace(cost=each.cost + moved[best])
+            cycles, least = coarse[best], costs[best]
+    if gap is not None:
+        # A tone may cover the peak, and then only the flanks say where that is.
+        fits.append(_refine(whole.without(gap), cycles, 2 * spacing, damping))
+
+    means, variances, floors, marginals, bests, smooths = np.array(fits).T
+    chances = np.exp(marginals - np.logaddexp.reduce(marginals))
+    mean = float(chances @ means)
+    variance = float(chances @ (variances + (means - mean) ** 2))
     searched = 2 * _SEARCHED * half / middle / math.sqrt(2 * math.pi * variance)
-    evidence = smooth - costs.min() - math.log(max(searched, 1))
+    evidence = bests.max() - smooths.max() - math.log(max(searched, 1))
     if abs(math.exp(mean) - middle) > _SEARCHED * half:
         evidence = 0.0  # the flank of something outside the band
-    floor = _BACKGROUNDS[likelihood.sum(axis=0).argmax(), 0]
-    ratio = bins / math.exp(mean)
-    power = (2 * half / middle * ratio) ** 2 / ((1 - ratio**2) ** 2 + (2 * damping * ratio) ** 2)
-    return Resonance(math.exp(mean), variance, float(evidence), power / (power + floor + 3))
+    return Resonance(
+        math.exp(mean),
+        variance * (1 + (_BESIDE_A_TONE - 1) * float(chances[1:].sum())),
+        float(evidence),
+        peak_shares(band, math.exp(mean), damping, floors[chances.argmax()]),
+        SILENCE if gap is None else Tone(float(chances[1]), gap.cycles),
+        gap if chances.argmax() else None,
+    )
 
 
 def damping_costs(
     motion: Complexes, excitation: Complexes | None, band: Band, cycles: float, dampings: Floats
 ) -> Floats:
     """Return the negative log-likelihood of each of `dampings`, near a known frequency."""
-    bins, motion, excitation = _prepare(motion, excitation, band)
-    costs = []
+    spectrum, costs = _prepare(motion, excitation, band), []
     for damping in dampings.tolist():
         # At the likeliest frequency alone, a chance spike would pass for light damping.
         std = math.sqrt(least_variance(cycles, damping))
-        near = _costs(motion, excitation, bins, cycles * np.exp(std * _FINE), damping, _UNTILTED)
+        near = spectrum.costs(cycles * np.exp(std * _FINE), damping, _UNTILTED)
         costs.append(near.min() - math.log(std * np.exp(near.min() - near).sum()))
     return np.array(costs)
 
@@ -105,41 +183,77 @@ def compile_resonance() -> None:
     fit_resonance(np.ones(12, np.complex128), None, Band(20, 32), 0.02)
 
 
-def _prepare(
-    motion: Complexes, excitation: Complexes | None, band: Band
-) -> tuple[Floats, Complexes, Complexes]:
+def _prepare(motion: Complexes, excitation: Complexes | None, band: Band) -> _Spectrum:
     def unit_power(values: Complexes) -> Complexes:
         return values / math.sqrt(np.vdot(values, values).real / len(values) + 1e-300)
 
-    known = np.empty(0, np.complex128) if excitation is None else unit_power(excitation)
-    return np.arange(band.first, band.stop, dtype=np.float64), unit_power(motion), known
+    bins = np.arange(band.first, band.stop, dtype=np.float64)
+    columns, priors = np.ones((len(bins), 1), np.complex128), _PRIORS[::2]
+    if excitation is not None:
+        columns, priors = np.column_stack([columns, unit_power(excitation)]), _PRIORS
+    half = (len(bins) - 1) / 2
+    return _Spectrum(
+        bins, unit_power(motion), columns, columns, priors.copy(), band.first + half, half
+    )
+
+
+def _peak(bins: Floats, cycles: float, damping: float) -> Floats:
+    """Return a resonance's power over that at the band's edge."""
+    ratio, width = bins / cycles, 2 * (bins[-1] - bins[0]) / (bins[-1] + bins[0])
+    return np.asarray((width * ratio) ** 2 / ((1 - ratio**2) ** 2 + (2 * damping * ratio) ** 2))
+
+
+def _refine(spectrum: _Spectrum, cycles: float, spacing: float, damping: float) -> _Fit:
+    """Fit near `cycles`, on a grid whose `spacing` is about the logarithm's standard deviation."""
+    fine = math.log(cycles) + _FINE * spacing
+    costs = spectrum.costs(np.exp(fine), damping, _BACKGROUNDS)
+    likelihood = np.exp(costs.min() - costs)
+    chances = likelihood.sum(axis=1) / likelihood.sum()
+    mean = float(chances @ fine)
+    return _Fit(
+        mean,
+        max(float(chances @ (fine - mean) ** 2), least_variance(spectrum.middle, damping)),
+        _BACKGROUNDS[likelihood.sum(axis=0).argmax(), 0],
+        math.log(spacing * likelihood.sum()) - costs.min(),
+        -costs.min(),
+        # A resonance too broad to show in the band is a smooth spectrum with as many constants.
+        -spectrum.costs(np.array([spectrum.middle]), 10.0, _SLOPES).min(),
+    )
 
 
 @kernel
 def _costs(
-    motion: Complexes,
-    excitation: Complexes,
     bins: Floats,
+    motion: Complexes,
+    driving: Complexes,
+    adding: Complexes,
+    variances: Floats,
+    middle: float,
+    half: float,
     naturals: Floats,
     damping: float,
     backgrounds: Floats,
 ) -> Floats:
     """Return the negative log-likelihood (naturals, backgrounds), at the likeliest load level."""
-    count, size = len(bins), 5 if len(excitation) else 3
-    middle = (bins[0] + bins[-1]) / 2
-    edge = 2 * math.hypot((bins[-1] - middle) / middle, damping)  # makes |H| about 1 there
-    costs = np.empty((len(naturals), len(backgrounds)))
-    gram, row = np.empty((size, size), np.complex128), np.empty(size, np.complex128)
-    response, tilt = np.empty(count, np.complex128), np.empty((len(backgrounds), count))
-    priors = np.empty(4)
-    priors[1], priors[2], priors[3] = _PRIORS[0], _PRIORS[1], _PRIORS[2]
+    count, driven, size = len(bins), driving.shape[1], len(variances) + 1
+    edge = 2 * math.hypot(half / middle, damping)  # makes |H| about 1 there
+    costs, priors = np.empty((len(naturals), len(backgrounds))), variances.copy()
+    gram, rows = np.empty((size, size), np.complex128), np.empty((count, size), np.complex128)
+    powers, tilt = np.empty(count), np.empty((len(backgrounds), count))
+    for k in range(count):
+        for i in range(driven, size - 1):
+            rows[k, i] = adding[k, i - driven]
+        rows[k, size - 1] = motion[k]
     for other in range(len(backgrounds)):
         for k in range(count):
             tilt[other, k] = math.exp(backgrounds[other, 1] * (bins[k] / middle - 1))
     for point in range(len(naturals)):
         for k in range(count):
             ratio = bins[k] / naturals[point]
-            response[k] = edge * ratio / complex(1 - ratio * ratio, 2 * damping * ratio)
+            response = edge * ratio / complex(1 - ratio * ratio, 2 * damping * ratio)
+            powers[k] = response.real**2 + response.imag**2
+            for i in range(driven):
+                rows[k, i] = response * driving[k, i]
         # Whittle's determinant ripples with the pole's place between two bins; the true one not.
         left = math.exp(-2 * math.pi * damping * naturals[point])
         ripple = 1 + left * left - 2 * left * math.cos(2 * math.pi * naturals[point])
@@ -150,19 +264,15 @@ def _costs(
                     gram[i, j] = 1 / priors[i] if i == j < size - 1 else 0.0
             log_determinant, factors = math.log(ripple), 1.0
             for k in range(count):
-                power = response[k].real ** 2 + response[k].imag ** 2
-                variance = power * tilt[other, k] + backgrounds[other, 0]
+                variance = powers[k] * tilt[other, k] + backgrounds[other, 0]
                 factors *= variance
                 if k % 16 == 15:
                     log_determinant, factors = log_determinant + math.log(factors), 1.0
-                row[0], row[1], row[size - 1] = response[k], 1.0, motion[k]
-                if size == 5:
-                    row[2], row[3] = response[k] * excitation[k], excitation[k]
                 weight = 1 / variance
                 for i in range(size):
-                    weighted = row[i].conjugate() * weight
+                    weighted = rows[k, i].conjugate() * weight
                     for j in range(i, size):
-                        gram[i, j] += weighted * row[j]
+                        gram[i, j] += weighted * rows[k, j]
             # Eliminating the constants leaves the residual's power in the last place.
             for pivot in range(size - 1):
                 factors *= gram[pivot, pivot].real * priors[pivot]
@@ -171,5 +281,6 @@ def _costs(
                     for j in range(i, size):
                         gram[i, j] -= factor * gram[pivot, j]
             residual = max(gram[size - 1, size - 1].real, 1e-30)
-            costs[point, other] = count * math.log(residual) + log_determinant + math.log(factors)
+            log_determinant += math.log(factors)
+            costs[point, other] = count * (math.log(residual / count) + 1) + log_determinant
     return costs
