@@ -135,8 +135,8 @@ class DamageWatch:
             note = "Stiffness is not tracked in this run. The findings are an earlier run's."
             return [note] if latched else []
         warnings = self._notes + model_warnings(monitor.comparisons(), monitor.follows_innovations)
+        values, stds = monitor.latest_parameters()
         if not self._is_beside and monitor.now - monitor.origin >= _PATIENCE:
-            values, stds = (row[0] for row in monitor.parameters_at(np.array([np.inf])))
             names = [parameter.name for parameter in self._plant.parameters]
             # A value that the model leaves open matters little where the modes would show a loss.
             fitted = [p.name for p in self._plant.parameters if not p.is_support]
@@ -144,7 +144,7 @@ class DamageWatch:
             blind = [name for name in blind if name not in self._findings.losses]
             loose = np.where(np.isin(names, blind), stds / values, 0)
             warnings += undetermined(names, loose, monitor.starting_stds)
-        warnings += self._doubt_site_file(monitor)
+        warnings += self._doubt_site_file(monitor, values)
         if tones := ", ".join(f"{tone:.3g}" for tone in monitor.tones()):
             warnings.append(f"A steady tone at {tones} Hz is taken for a machine, not for a mode.")
         if monitor.failures:
@@ -201,11 +201,10 @@ class DamageWatch:
     def _origin(self) -> float:
         return self._monitor.origin if self._monitor else 0.0
 
-    def _doubt_site_file(self, monitor: Monitor) -> list[str]:
+    def _doubt_site_file(self, monitor: Monitor, values: Floats) -> list[str]:
         """Name the parameters that are far from the site file's values with no finding on them."""
         if not monitor.follows_innovations or self._findings.suspicion:
             return []
-        values = monitor.parameters_at(np.array([np.inf])).mean[0]
         far = [
             f"{parameter.name} ({100 * (value / parameter.value - 1):+.0f} %)"
             for parameter, value, std in zip(
@@ -249,7 +248,7 @@ class DamageWatch:
         monitor = self._watching
         if not (monitor and self._is_beside and parameters):
             return parameters
-        values, stds = (row[0].tolist() for row in monitor.parameters_at(np.array([np.inf])))
+        values, stds = (row.tolist() for row in monitor.latest_parameters())
         names = [parameter.name for parameter in self._plant.parameters]
         ours = dict(zip(names, map(Parameter, values, stds), strict=True))
         contradicted = [

@@ -160,12 +160,20 @@ class Monitor:
         values = np.broadcast_to(values, (len(samples), count))
         return Estimates(values, values * stds[..., :count])
 
+    def latest_parameters(self) -> Estimates:
+        """Return the tracked parameters as they now are, (parameters,) in SI units."""
+        return Estimates(*(rows[0] for rows in self.parameters_at(np.array([np.inf]))))
+
     def response_plant(self, sample: float) -> Plant:
         """Return the plant that fits the data at `sample` best, for estimating the response."""
-        if self._witness is not None and self._witness.is_trusted:
-            return self._witness.plant_at(sample)
-        if self._model is not None and self._present is not None:
-            return self._model.tied(self._present)
+        model, present, witness = self._model, self._present, self._witness
+        # In a model of the wrong form, the innovations' fit gives up the first mode for the others.
+        # It is used all the same where it has seen a jump, which the frames blur.
+        is_loose = model is not None and present is not None and model.is_loose
+        if witness is not None and witness.is_trusted and (not is_loose or witness.jumps()):
+            return witness.plant_at(sample)
+        if model is not None and present is not None:
+            return model.tied(present)
         if self._trusted is not None:
             return scaled(self._plant, self._trusted[0][: len(self._plant.parameters)])
         return self._plant
