@@ -12,7 +12,7 @@ import scipy.optimize
 
 from estimators.damage import thresholds
 from estimators.damage.features import Features
-from estimators.modes.tying import ModalModel, frequency_factors, scaled
+from estimators.modes.tying import ModalModel, frequency_factors, scaled, unit_shapes
 from estimators.numerics.arrays import Floats, Integers
 
 # A drop is the fall of a stiffness's logarithm.
@@ -76,10 +76,9 @@ class Patterns:
         frequencies, shapes = np.zeros(self._shapes.shape[0]), np.zeros(self._shapes.shape)
         ratios = np.sqrt(np.maximum(squares[became] / self._omega[theirs] ** 2, 1e-6))
         frequencies[ours] = np.log(ratios)
-        before = self._seen[theirs]
+        before = unit_shapes(self._seen[theirs])
         mixed = self._model.modes[1] @ (mixes[:, became] * np.copysign(1, mixes[theirs, became]))
-        after = reader.read(ratios * self._omega[theirs], mixed)
-        before, after = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (before, after))
+        after = unit_shapes(reader.read(ratios * self._omega[theirs], mixed))
         signs = np.copysign(1, (before * self._shapes[ours]).sum(axis=1, keepdims=True))
         shapes[ours] = signs * (after - before)
         return self._features.pack(frequencies, shapes)

@@ -74,7 +74,7 @@ class ModalModel:
         """(places, modes, modes): what doubling the mass at each of some places would add."""
         places = self.plant.reported_shapes @ self.modes[1]
         places = places[:: -(-len(places) // _MOST_PLACES)]
-        places = _unit(places[(places**2).sum(axis=1) > 0])
+        places = unit_shapes(places[(places**2).sum(axis=1) > 0])
         return places[:, :, None] * places[:, None, :]
 
     def shares(self, role: Role) -> Floats:
@@ -107,7 +107,7 @@ def scaled(plant: Plant, logs: Floats) -> Plant:
 def pair_modes(model: ModalModel, measured: Measured) -> tuple[Integers, Integers]:
     """Return the measured modes that the model has, and the model's mode for each."""
     logs = np.log(model.modes[0] / (2 * np.pi))
-    macs = (measured.shapes @ _unit(model.seen).T) ** 2
+    macs = (measured.shapes @ unit_shapes(model.seen).T) ** 2
     # The low modes matter most, and are the ones that any model has.
     worth = macs**2 * (macs > _LEAST_MAC) * (1 + 1 / (1 + np.arange(len(logs))))
     # Of near modes that look alike, as sway and torsion do, the model's is the stronger.
@@ -178,7 +178,7 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
     damped = np.flatnonzero([p.role is Role.DAMPING for p in plant.parameters])
     logs[damped], stds[damped] = _fit_dampers(model, paired, theirs)
     errors = np.log(model.modes[0][theirs] / (2 * np.pi) / paired.frequencies)
-    macs = (paired.shapes * _unit(model.seen[theirs])).sum(axis=1) ** 2
+    macs = (paired.shapes * unit_shapes(model.seen[theirs])).sum(axis=1) ** 2
     return Tie(start + logs, stds, ours, theirs.astype(np.int64), form_error, errors, macs)
 
 
@@ -211,7 +211,7 @@ def tied_plant(model: ModalModel, modelled: Integers, frequencies: Floats, ratio
     return replace(model.plant, structure=structure)
 
 
-def _unit(shapes: Floats) -> Floats:
+def unit_shapes(shapes: Floats) -> Floats:
     return np.asarray(shapes / np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), 1e-300))
 
 
@@ -233,7 +233,7 @@ def _linearise(
         gaps = squares[mode] - squares
         added = np.vstack([shares[:, mode], -squares[mode] * masses[:, mode]])
         change = (added * gaps / (gaps**2 + (1e-3 * squares[mode]) ** 2)) @ model.seen
-        ours = _unit(model.seen[mode])
+        ours = unit_shapes(model.seen[mode])
         sign = np.copysign(1, ours @ shape) / max(np.linalg.norm(model.seen[mode]), 1e-300)
         turn = sign * (change - np.outer(change @ ours, ours)).T
         # Shapes that no stiffness can change, as a modal model's, say nothing of the stiffnesses.
