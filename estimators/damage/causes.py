@@ -34,6 +34,12 @@ class Location(NamedTuple):
     stds: Floats
     fits: bool  # whether the likeliest leaves no significant residual
 
+    @property
+    def member(self) -> int | None:
+        """The one that can be named, if any."""
+        sure = self.fits and self.chances.max() > thresholds.SURE_OF_MEMBER
+        return int(self.chances.argmax()) if sure else None
+
 
 def log_sum(logs: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
     top = logs.max(axis=axis, keepdims=True, initial=-1e300)

@@ -10,15 +10,16 @@ Each mode gets its own weights w. The covariance between all features follows fr
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
 
 from estimators.damage import thresholds
 from estimators.damage.baseline import Baseline, Stretch
-from estimators.damage.conditions import covariances
+from estimators.damage.conditions import Covariances, covariances
 from estimators.damage.features import Features
 from estimators.numerics.arrays import Floats
 
@@ -70,24 +71,29 @@ class Contrasts:
         moves = covariances(
             self.times, lengths, np.array([stretch.conditions for stretch in stretches])
         )
-        mild = moves.mild + moves.recovery * recovering
         common = np.outer(features.common, features.common)
         own_part = partial(own_covariance, features, sensitivities)
         usually = own_part(thresholds.OWN_MEMBER, thresholds.OWN_MODE)
         in_frost = own_part(thresholds.OWN_MEMBER_IN_FROST, thresholds.OWN_MODE_IN_FROST)
         self._describe_noise(baseline, stretches)
-        usually *= self._evenness(len(baseline.archive), (mild, usually), (moves.frost, in_frost))
-        self._terms = [
-            (kernel, common + own)
-            for kernel, own in ((mild, usually), (moves.frost, in_frost))
-            if kernel.any()
-        ]
+        shared = uneven = moves.mild
+        if recovering and moves.recovery.any():
+            shared, uneven = shared + moves.recovery, uneven + self._softening_seen(moves)
+        usually *= self._evenness(len(baseline.archive), (uneven, usually), (moves.frost, in_frost))
+        terms = (shared + moves.frost, common), (uneven, usually), (moves.frost, in_frost)
+        self._terms = [term for term in terms if term[0].any()]
         # What all modes share is one number among many, so the weights need mind it little.
-        own = [b.diagonal() - features.common * (1 - features.modes**-2.0) for _, b in self._terms]
+        own = [features.common / features.modes**2, *(b.diagonal() for _, b in self._terms[1:])]
         kernels = self._noise * features.mean_by_group(self._scatter.diagonal())[:, None, None]
         for (kernel, _), variances in zip(self._terms, own, strict=True):
             kernels = kernels + features.mean_by_group(variances)[:, None, None] * kernel
         self._inverses = np.linalg.inv(kernels + self._drift + self._levels)
+
+    def with_values(self, values: Floats) -> Self:
+        """Return these stretches with `values` (sets, stretches, features) in the data's place."""
+        other = copy(self)
+        other.values = values
+        return other
 
     def weights(self, profiles: Floats) -> Floats:
         """Return (profiles, groups, stretches) for profiles in time (profiles, stretches)."""
@@ -117,12 +123,35 @@ class Contrasts:
         """Return the profile of a change that is there from the stretch `first` on."""
         return (np.arange(len(self.times)) >= first).astype(np.float64)
 
+    @property
+    def _frequency_noise(self) -> Floats:
+        """(modes, stretches, stretches)."""
+        modes = self.features.modes
+        scatter = self._scatter.diagonal()[:modes, None, None]
+        return np.asarray(self._noise[:modes] * scatter + self._drift[:modes])
+
+    def _softening_seen(self, moves: Covariances) -> Floats:
+        """Return the recovery's covariance, scaled to the softening that all modes have shown.
+
+        Members differ by a share of that, and so by little once the structure has recovered.
+        """
+        modes = self.features.modes
+        variances = self._frequency_noise.diagonal(axis1=1, axis2=2).T
+        expected = moves.recovery.diagonal()
+        # However precise a mode is, its own part keeps it from speaking for all.
+        precisions = 1 / (variances + thresholds.OWN_MEMBER**2 * expected[:, None])
+        means = (self.values[0, :, :modes] * precisions).sum(axis=1) / precisions.sum(axis=1)
+        everything = sum(moves) + self._levels + np.diag(1 / precisions.sum(axis=1))
+        gain = np.linalg.solve(everything, moves.recovery).T
+        squares = (gain @ means) ** 2 + expected - (gain * moves.recovery).sum(axis=1)
+        factors = np.sqrt(squares.clip(0) / (expected + 1e-300))
+        return np.asarray(moves.recovery * np.outer(factors, factors))
+
     def _evenness(self, archived: int, mild: _Term, frost: _Term) -> float:
         """Return the factor on the modes' own `mild` variances: the nearest to 1 that the archived
         states leave room for."""
         modes = self.features.modes
-        noise = self._noise[:modes] * self._scatter.diagonal()[:modes, None, None]
-        noise = (noise + self._drift[:modes] + self._levels)[:, :archived, :archived]
+        noise = (self._frequency_noise + self._levels)[:, :archived, :archived]
         whole = np.flatnonzero(noise.diagonal(axis1=1, axis2=2).max(axis=0, initial=0) < _UNSEEN)
         if modes < 2 or len(whole) < 2:
             return 1.0

@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.damage import thresholds
+from estimators.damage.baseline import mean_of
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
-from estimators.damage.conditions import SEASON
+from estimators.damage.conditions import RECOVERY, SEASON
 from estimators.damage.contrast import Contrast, Contrasts
-from estimators.damage.disturbance import disturbance_between, undisturbed
 from estimators.damage.patterns import Patterns
-from estimators.numerics.arrays import Floats
+from estimators.numerics.arrays import Flags, Floats
 
 _RAMPS = 12 * 2 ** np.arange(14)  # frames over which a gradual change may come in
-_COINCIDING = math.log(0.01)  # the chance that another benign change comes with a machine's
 _MOST_RIVALS = 4  # profiles of one kind that are weighed in full
 _STATE_FRAMES = 16  # that make a state worth returning to
 _LIKE_SEASON = 0.01  # of the frequencies: a state at another level is not the one seen now
@@ -48,9 +47,12 @@ class Detector:
         """A `frame` lasts so many seconds. A change may begin at the stretch `first` or later."""
         self._contrasts, self._patterns, self._frame = contrasts, patterns, frame
         self._first = max(first, 1)
-        self._disturbance = undisturbed(contrasts.features.modes)  # of the change being weighed
         frames = [stretch.frames for stretch in contrasts.stretches]
         self._ages = np.cumsum(frames[::-1])[::-1]  # frames from each stretch on
+        # A shaking uses up the chances of a false finding that have gathered since the last one,
+        # as the slowest softening has faded. So shakings together can at most double their rate.
+        left = np.array([stretch.conditions[RECOVERY][-1] for stretch in contrasts.stretches])
+        self._shaken = np.diff(left, prepend=1).clip(0) * thresholds.RECOVERY_TIMES[-1] / frame
 
     def strongest(self) -> Weighed | None:
         """Return the likeliest change, if there is one with any odds to speak of."""
@@ -71,34 +73,34 @@ class Detector:
         is_young = self._ages[onsets] * self._frame <= thresholds.BENIGN_TIME
         young = scores[is_young].max(initial=0)
         best = [index for index in best if is_young[index] or scores[index].max() >= young]
+        if self._shaken[onsets].any():
+            best.append((scores.max(axis=1) / 2 + np.log(self._shaken[onsets] + 1e-300)).argmax())
         weighed = [self.at(onset) for onset in sorted(set(onsets[best].tolist()))]
         return max(weighed, key=lambda each: (each.confirmation > 0, each.suspicion))
 
     def at(self, onset: int) -> Weighed:
         """Weigh a change that begins with the stretch `onset`."""
-        stretches = self._contrasts.stretches
-        earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
-        self._disturbance = disturbance_between(earlier or stretches[:onset], stretches[onset:])
         contrast = self.contrast_at(onset)
         causes = self._causes(contrast)
-        damage, withdrawing, holding = self._weigh(onset, causes)
-        rivals = withdrawing | holding
+        damage, withdrawing, holding = self._weigh(onset, causes, self._louder(onset))
+        rivals, location = withdrawing | holding, causes.locate()
+        suspicion = float(_odds(damage, withdrawing, thresholds.FALSE_SUSPICIONS)[0])
         confirmation = float(_odds(damage, rivals, thresholds.FALSE_CONFIRMATIONS)[0])
-        rival = max(rivals, key=lambda name: rivals[name][0])
-        shift = self._contrasts.shift(self._disturbance.widened(contrast, self._contrasts.features))
-        location = causes.locate()
-        # No machine imitates one member's pattern in all modes.
-        is_member = location.fits and location.chances.max() > thresholds.LIKE_A_MEMBER
-        if confirmation > 0 and holding and not is_member:
-            left = self._without_worst(onset, contrast)
-            confirmation, rival = (left, "disturbed") if left < 0 else (confirmation, rival)
+        # Damage comes with strong shaking, so for a member's loss that is not one onset among all.
+        if location.member is not None:
+            more = math.log1p(self._shaken[onset])
+            suspicion, confirmation = suspicion + more, confirmation + more
+        elif location.fits:
+            # That keeps a suspicion up while its odds are at their rate, and no longer.
+            more = math.log1p(self._shaken[onset] * location.chances.max())
+            suspicion += max(more + thresholds.CLEARED_BELOW, 0)
         return Weighed(
-            stretches[onset].start,
+            self._contrasts.stretches[onset].start,
             int(self._ages[onset]),
-            float(_odds(damage, withdrawing, thresholds.FALSE_SUSPICIONS)[0]),
+            suspicion,
             confirmation,
-            rival,
-            shift,
+            max(rivals, key=lambda name: rivals[name][0]),
+            self._contrasts.shift(contrast),
             location,
         )
 
@@ -117,24 +119,6 @@ class Detector:
         squares[1:] -= 2 * math.log(len(ramps))
         return (step, *others)[int(squares.argmax())]
 
-    def _without_worst(self, onset: int, contrast: Contrast) -> float:
-        """Return the odds from the modes that differ least, if a machine explains the rest."""
-        features = self._contrasts.features
-        trimmed = self._disturbance.trimmed(contrast, features, self._patterns.paired)
-        if trimmed is None:
-            return math.inf
-        self._disturbance = trimmed
-        step = self._causes(contrast)
-        gradual = [ramp.gradual for ramp in self._likeliest(self._ramps(onset))]
-        rivals = [
-            0 * step.damage,
-            step.shapes_alone + _COINCIDING,
-            _mean(gradual, step) + _COINCIDING,
-        ]
-        rate = math.log(thresholds.DISTURBED_RATE)
-        named = {str(index): rival + rate for index, rival in enumerate(rivals)}
-        return float(_odds(step.damage, named, thresholds.FALSE_CONFIRMATIONS)[0])
-
     def detectable(self, margin: float) -> Floats:
         """Return each member's least loss that would be confirmed within a few frames.
 
@@ -146,21 +130,20 @@ class Detector:
         if horizon < 2 or not members:
             return np.empty(0)
         onset = max(int(np.flatnonzero(self._ages >= horizon)[-1]), self._first)
-        measured, step = contrasts.values, contrasts.step(onset)
-        losses = self._patterns.of_drops(_TRIED).reshape(-1, 1, measured.shape[2])
-        self._disturbance = undisturbed(contrasts.features.modes)
-        contrasts.values = losses * step[:, None]
-        try:
-            causes = self._causes(contrasts.of(step))
-            damage, withdrawing, holding = self._weigh(onset, causes)
-        finally:
-            contrasts.values = measured
+        step = contrasts.step(onset)
+        losses = self._patterns.of_drops(_TRIED).reshape(-1, 1, len(contrasts.features))
+        supposed = contrasts.with_values(losses * step[:, None])
+        detector = Detector(supposed, self._patterns, self._frame, self._first)
+        steady = np.zeros(contrasts.features.modes, np.bool_)
+        damage, withdrawing, holding = detector._weigh(
+            onset, self._causes(supposed.of(step)), steady
+        )
         odds = _odds(damage, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
         missed = odds.reshape(members, -1) <= 0
         least = np.r_[_TRIED, np.inf][np.where(missed, np.arange(len(_TRIED)) + 1, 0).max(axis=1)]
         return np.asarray(-np.expm1(-_MARGIN * margin * least))
 
-    def _weigh(self, onset: int, step: Causes) -> tuple[Floats, _Rivals, _Rivals]:
+    def _weigh(self, onset: int, step: Causes, louder: Flags) -> tuple[Floats, _Rivals, _Rivals]:
         """Return damage, the rivals that withdraw a suspicion, and those that only hold it up."""
         passed = [cause.damage for cause in self._likeliest(self._pulses(onset))]
         withdrawing = {
@@ -184,10 +167,19 @@ class Detector:
                 "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
                 "gradual": _mean([ramp.gradual for ramp in ramps], step)
                 + math.log(thresholds.GRADUAL_RATE),
-                "disturbed": step.disturbed(self._disturbance.louder)
-                + math.log(thresholds.DISTURBED_RATE),
+                "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
             },
         )
+
+    def _louder(self, onset: int) -> Flags:
+        """Return the modes that have grown louder or quieter than the others, if only by chance."""
+        stretches = self._contrasts.stretches
+        earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
+        before, after = mean_of(earlier or stretches[:onset]), mean_of(stretches[onset:])
+        changes = after.log_energies - before.log_energies
+        known = changes[before.counts[0] * after.counts[0] > 0]
+        shared = np.median(known) if len(known) > 2 else 0.0
+        return np.asarray(np.abs(changes - shared) > math.log(thresholds.LOUDER))
 
     def _pulses(self, onset: int) -> Floats:
         """Return the profiles of a change that has been gone for a third of its age or more."""
@@ -257,8 +249,7 @@ class Detector:
         return -math.log(false_rate * self._frame)
 
     def _causes(self, contrast: Contrast) -> Causes:
-        features = self._contrasts.features
-        return Causes(self._disturbance.widened(contrast, features), features, self._patterns)
+        return Causes(contrast, self._contrasts.features, self._patterns)
 
 
 def _square(values: Floats, covariance: Floats) -> float:

@@ -11,7 +11,6 @@ from estimators.damage.causes import Causes, Location
 from estimators.damage.conditions import RECOVERY
 from estimators.damage.contrast import Contrasts
 from estimators.damage.detection import Detector, Weighed
-from estimators.damage.disturbance import disturbance_between
 from estimators.damage.features import Features
 from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
 from estimators.damage.observer import Observer
@@ -64,7 +63,7 @@ class Judge:
         if self._baseline.recent[-1].conditions[RECOVERY].max() > _RECOVERED:
             # Softening by an earthquake is worth a suspicion, though it is expected to pass.
             plain = self._detector(recovering=False).strongest()
-            if plain and not (weighed and weighed.suspicion > 0):
+            if plain and plain.shift < 0 and not (weighed and weighed.suspicion > 0):
                 first_sign = plain._replace(rival="recovery")
         # A large change often comes in stages, or shows in one mode after another.
         lately = now - thresholds.LEARNT_FRAMES * self._observer.follower.seconds
@@ -83,7 +82,7 @@ class Judge:
         location = weighed.location
         may_be_named = location.fits and location.chances.sum() > _WORTH_LISTING
         may_be_named &= -np.expm1(2 * weighed.shift) < thresholds.GRAVE_LOSS  # else it cannot wait
-        if self._named(location) is None and may_be_named and weighed.frames < patience:
+        if location.member is None and may_be_named and weighed.frames < patience:
             return ripe_at
         self._observer.begin_epoch(weighed.onset)
         change = Confirmed(weighed.onset, now, Source.MODES, epoch=self._baseline.epoch)
@@ -148,18 +147,10 @@ class Judge:
         onset = sum(stretch.epoch < epoch for stretch in contrasts.stretches)
         detector = Detector(contrasts, patterns, self._observer.follower.seconds, onset)
         contrast = detector.contrast_at(onset)
-        sides = ([s for s in contrasts.stretches if s.epoch == e] for e in (epoch - 1, epoch))
-        earlier, later = sides
-        if earlier and later:
-            contrast = disturbance_between(earlier, later).widened(contrast, features)
         return Causes(contrast, features, patterns).locate(), contrasts.shift(contrast)
 
-    def _named(self, location: Location) -> int | None:
-        sure = location.fits and location.chances.max() > thresholds.SURE_OF_MEMBER
-        return int(location.chances.argmax()) if sure else None
-
     def _placed(self, change: Confirmed, location: Location) -> Confirmed:
-        if (member := self._named(location)) is not None:
+        if (member := location.member) is not None:
             return self._sized(
                 replace(change, member=self._names[member], rivals=()), location, member
             )

@@ -15,7 +15,6 @@ FALSE_CONFIRMATIONS = 1 / (10 * YEAR)
 FALSE_SUSPICIONS = 1 / (30 * DAY)
 CLEARED_BELOW = -math.log(100)  # a suspicion is withdrawn when its odds have fallen a hundredfold
 SURE_OF_MEMBER = 0.99  # the chance from which a member is named
-LIKE_A_MEMBER = 0.9  # below this chance, a change must also show without its worst third of modes
 SIGNIFICANT = 1e-3  # the p-value below which a member's pattern is said to leave a residual
 
 # A frame lasts this many periods of the model's first mode: the fewest in which a band of a
@@ -40,7 +39,8 @@ AMPLITUDE, AMPLITUDE_RANGE = 0.025, 3.0  # over so many factors of e: a hotel fe
 # After shaking, stiffness comes back in log time: a share as large for each of these times in s.
 RECOVERY, RECOVERY_TIMES = 0.016, (30.0, 120.0, 480.0, 1920.0, 7680.0, 30_720.0)
 SHAKING = (4.0, 16.0)  # times the usual amplitude: where softening begins, and where it is full
-# Each member's own part of those, and each mode's own, for what the model does not know.
+# Each member's own part of those, and each mode's own, for what the model does not know. Of the
+# recovery it is a part of what the modes have shown together.
 OWN_MEMBER, OWN_MODE = 0.25, 0.15
 OWN_FACTORS = (0.25, 4.0)  # on both: as far as the states of earlier days may show them to differ
 OWN_MEMBER_IN_FROST, OWN_MODE_IN_FROST = 1.0, 0.3  # frozen ground stiffens one storey alone
@@ -50,16 +50,13 @@ PERSISTENT, PERSISTENT_FRAMES = 0.25, 32
 # Random load gives up to this much of the least scatter possible. More comes from loads of another
 # kind, such as walkers, and stays for some frames.
 RANDOM_SCATTER, RUN_FRAMES = 2.0, 4
-# A mode that has grown louder or quieter than the rest may have a machine in its band. Its peak is
-# then uncertain by this fraction of its frequency, times the share of its energy that is new.
-PULL = 0.1
 GAIN_DRIFT = 0.003  # of a sensor: 0.01 % for each kelvin, from the ADXL355's data sheet
 
 # What else changes the modes: how often a second, and by how much as a standard deviation.
 MASS = 0.05  # of one floor: its imposed load, which comes and goes gradually
 SUDDEN_MASS_RATE, SUDDEN_MASS = 1 / (10 * DAY), 0.03  # within one frame: a lorry on a deck
 GRADUAL_RATE, GRADUAL = 1 / DAY, 0.01  # each frequency, as people, goods or sun come and go
-DISTURBED_RATE = 1 / DAY  # a machine or a crowd pulls at one mode's peak
+DISTURBED_RATE = 1 / DAY  # a crowd, or a tone too weak to be told, pulls at one mode's peak
 LOUDER = 1.5  # the factor on that mode's energy without which it cannot pull far
 SHAPES_RATE, SHAPES = 1 / DAY, 0.1  # a sensor's gain, or the load's place, moves shapes alone
 PASSING_RATE = 1 / DAY  # a change of any kind that goes again, or a return to an earlier state

@@ -24,8 +24,9 @@ def modes(stiffness=1.0):
     return np.sqrt(squares) / (2 * np.pi), seen / np.linalg.norm(seen, axis=1, keepdims=True)
 
 
-def watch(days, state, temperature=lambda day: np.nan, frame=FRAME):
-    """`state(day)` gives factors on the stiffnesses. Returns news and the observer."""
+def watch(days, state, temperature=lambda day: np.nan, frame=FRAME, shaken=None):
+    """`state(day)` gives factors on the stiffnesses, and the frame that starts `shaken` s in is
+    thirty times as strong. Returns news and the observer."""
     random, observer, findings = np.random.default_rng(0), Observer(frame, 3), Findings()
     frequencies, shapes = modes()
     observer.replace_modes(ModeFollower(frame, frequencies, np.full(5, 0.01), shapes))
@@ -35,7 +36,8 @@ def watch(days, state, temperature=lambda day: np.nan, frame=FRAME):
         logs = np.log(frequencies) + random.normal(0, 0.002, 5)
         shapes = shapes + random.normal(0, 0.01, shapes.shape)
         each = np.ones(5)
-        reading = Reading(logs, 0.002**2 * each, shapes, 0.01**2 * each, 0 * each, 20 * each)
+        energies = 2 * np.log(30) * (start == shaken) * each
+        reading = Reading(logs, 0.002**2 * each, shapes, 0.01**2 * each, energies, 20 * each)
         pending = findings.suspicion and findings.suspicion.onset
         observer.record(reading, start, temperature(start / DAY), pending)
         if observer.baseline.frames == 8:
@@ -90,3 +92,16 @@ def test_a_return_to_an_earlier_state_is_no_change():
         return only(1, 1.12 if 2 < day < 4 else 1)
 
     assert watch(4.6, state)[0] == []
+
+
+@pytest.mark.parametrize(("left", "expected"), [(1, []), (0.88, [("damage", "k2")])])
+def test_a_loss_in_an_earthquake_is_told_from_the_softening_of_all_storeys(left, expected):
+    def state(day):
+        if (since := day * DAY - 600) < 0:
+            return 1.0
+        softening = np.array([0.22, 0.2, 0.18, 0.15, 0.1]) * np.exp(-since / 90)
+        return (1 - softening) * only(1, left)
+
+    confirmed, findings, _ = watch(1200 / DAY, state, frame=15, shaken=600)
+    assert [entry[:2] for entry in confirmed] == expected
+    assert findings.suspicion is None
