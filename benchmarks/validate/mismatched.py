@@ -1,6 +1,8 @@
-"""Random buildings that differ from their `shear` site files, with tracking on.
+"""Random buildings that differ from their `shear` site files, with tracking on, on seeds that the
+monitor was not developed on. The findings are from the screening and the monitor alone, and the
+stress from the whole pipeline.
 
-They are those of tests/support/mismatched.py, on seeds that the monitor was not developed on.
+The buildings are those of tests/support/mismatched.py.
 """
 
 import numpy as np
@@ -10,7 +12,7 @@ from benchmarks.figures import Figure
 from tests.support.accuracy import error
 from tests.support.cases import changed
 from tests.support.mismatched import RATE, random_case, random_structure
-from tests.support.monitoring import monitor
+from tests.support.monitoring import watch
 
 RUNS, BEFORE, AFTER = 10, 960, 240
 FRAME = {"effects": ("frame", "masses", "level"), "storeys": 6}
@@ -20,19 +22,19 @@ def _loss(member, loss, start):
     return [{"parameter": member, "loss": loss, "start": start}]
 
 
-def _confirmed(run):
-    return [alarm for alarm in run.summary.alarms if alarm.kind in ("damage", "change")]
+def _confirmed(alarms):
+    return [alarm for alarm in alarms if alarm.kind in ("damage", "change")]
 
 
 def _columns():
     found = named = wrong = 0
-    for seed in range(1100, 1100 + RUNS):
+    for seed in range(2100, 2100 + RUNS):
         storey = f"k{seed % 6 + 1}"
         case = random_structure(seed, damage=_loss(storey, 0.2, BEFORE), **FRAME)
-        run = monitor(*case, BEFORE + AFTER, seed)
-        wrong += any(member != storey for member in run.summary.damage)
-        named += list(run.summary.damage) == [storey]
-        found += any(alarm.time > BEFORE for alarm in _confirmed(run))
+        alarms, monitor = watch(*case, BEFORE + AFTER, seed)
+        wrong += any(member != storey for member in monitor.findings.losses)
+        named += list(monitor.findings.losses) == [storey]
+        found += any(alarm.time > BEFORE for alarm in _confirmed(alarms))
     name = "A frame's columns lose 20 % in one storey:"
     yield Figure(f"{name} confirmed within {AFTER} s", found, f"of {RUNS}", at_least=9)
     yield Figure(f"{name} that storey named", named, f"of {RUNS}")
@@ -40,26 +42,28 @@ def _columns():
 
 
 def _earthquake():
-    alone = 0
-    for seed in range(1200, 1200 + RUNS):
+    alone = silent = 0
+    for seed in range(2200, 2200 + RUNS):
         member, how = f"k{seed % 6 + 1}", {"effects": ("quake", "masses"), "storeys": 6}
         start = next(x.start for x in random_case(seed, **how)[1].loads if x.kind == "earthquake")
         case = random_structure(seed, damage=_loss(member, 0.15, start + 8), **how)
-        run = monitor(*case, start + 840, seed)
-        confirmed = [alarm.details.get("parameter") for alarm in _confirmed(run)]
-        alone += confirmed == [member] and run.summary.suspicion is None
+        alarms, monitor = watch(*case, start + 840, seed)
+        confirmed = [alarm.details.get("parameter") for alarm in _confirmed(alarms)]
+        alone += confirmed == [member] and monitor.findings.suspicion is None
+        silent += not (confirmed or monitor.findings.suspicion)
     what = "A loss of 15 % in an earthquake that softens all storeys: it alone stands after 14 min"
     yield Figure(what, alone, f"of {RUNS}", at_least=9)
+    yield Figure("The same: not even a suspicion stands", silent, f"of {RUNS}")
 
 
 def _detectable():
     found, stated = 0, []
-    for seed in range(1300, 1300 + RUNS):
+    for seed in range(2300, 2300 + RUNS):
         member, how = f"k{seed % 6 + 1}", FRAME if seed % 2 else FRAME | {"effects": ("masses",)}
-        healthy = monitor(*random_structure(seed, **how), BEFORE, seed)
-        stated.append(min(healthy.summary.detectable[member], 0.95))
+        healthy = watch(*random_structure(seed, **how), BEFORE, seed)[1]
+        stated.append(min(healthy.detectable()[member], 0.95))
         case = random_structure(seed, damage=_loss(member, stated[-1], BEFORE), **how)
-        found += bool(_confirmed(monitor(*case, BEFORE + AFTER, seed)))
+        found += bool(_confirmed(watch(*case, BEFORE + AFTER, seed)[0]))
     what = f"A loss of the stated `detectable` size: confirmed within {AFTER} s"
     yield Figure(what, found, f"of {RUNS}", at_least=8)
     yield Figure("The same: that size, median", 100 * np.median(stated), "%")
@@ -67,7 +71,7 @@ def _detectable():
 
 def _stress():
     errors = {"on": [], "off": []}
-    for seed in range(1400, 1405):
+    for seed in range(2400, 2405):
         site, world = random_structure(seed, **FRAME)
         sampled = sample(site, world, 600, seed=seed)
         for name, each in (("on", site), ("off", changed(site, estimator={"kind": "auto"}))):

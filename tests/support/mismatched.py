@@ -7,7 +7,7 @@ from agent.emulation.structure import build_structure
 from agent.emulation.world import build_world
 from agent.site.schema import Site
 
-EFFECTS = ("frame", "torsion", "masses", "level", "quake", "frost", "occupancy", "harmonic")
+EFFECTS = ("frame", "torsion", "masses", "level", "quake", "frost", "occupancy", "harmonic", "sun")
 SECONDS, RATE = 3600, 50
 NOISE = 25e-6 * 9.81 * (RATE / 2) ** 0.5  # m/s² RMS: an ADXL355's 25 µg/√Hz up to Nyquist
 
@@ -186,6 +186,12 @@ def _harmonic(scenario, random, site, frequency):
     )
 
 
+def _sun(scenario, random, site, frequency):
+    """Up to 5 K in the hour, which is 1.5 % of the stiffness. Only frost has a thermometer."""
+    course = {"times": [0, SECONDS], "values": [20, 20 + random.uniform(-5, 5)]}
+    scenario.setdefault("temperature", course | {"coefficient": -0.003})
+
+
 _ADD = {
     "frame": _frame,
     "torsion": _torsion,
@@ -195,4 +201,5 @@ _ADD = {
     "frost": _frost,
     "occupancy": _occupancy,
     "harmonic": _harmonic,
+    "sun": _sun,
 }
