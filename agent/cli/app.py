@@ -23,6 +23,7 @@ from agent.cli.identify import identify
 from agent.cli.init import init
 from agent.cli.inspect import inspect
 from agent.cli.notify import notify
+from agent.cli.plan import plan
 from agent.cli.record import record
 from agent.cli.replay import replay
 from agent.cli.run import run
@@ -38,6 +39,7 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(init)
+app.command()(plan)
 app.command()(inspect)
 app.command()(replay)
 app.command()(identify)

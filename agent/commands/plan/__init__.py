@@ -1,0 +1,1 @@
+"""`plan`: where to put the sensors, and what they will show."""
