@@ -1,6 +1,14 @@
-"""`ipkf` on case C with 16 sensors, beside the textbook step batched in NumPy; and its growth."""
+"""`ipkf` on case C with 16 sensors, beside the textbook step batched in NumPy; and its growth.
+`replay` is the whole command: start-up, reading, the damage monitor, the files and the report.
+"""
 
+import json
+import resource
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +24,7 @@ from estimators.methods.registry import build_estimator
 from tests.support.cases import case_world
 from tests.support.chains import SPRING, chain, shake
 
-ROUNDS = 5
+ROUNDS = 3
 BLOCK = 50
 TEXTBOOK_STEPS = 5
 
@@ -49,17 +57,49 @@ def _time_textbook(plant, samples):
     return np.median(seconds)
 
 
+def _time_replay(site, sampled):
+    """Seconds a sample, for the whole command."""
+    settings = site.model_dump(mode="json", exclude_unset=True) | {"estimator": {"kind": "ipkf"}}
+    header = ",".join(["time", *(channel.name for channel in site.channels)])
+    with tempfile.TemporaryDirectory() as name:
+        site_file, record = Path(name, "site.yaml"), Path(name, "record.csv")
+        site_file.write_text(json.dumps(settings))
+        rows = np.column_stack([sampled.times, sampled.values])
+        np.savetxt(record, rows, delimiter=",", header=header, comments="")
+        command = [
+            sys.executable,
+            "-m",
+            "agent",
+            "replay",
+            site_file,
+            record,
+            "--out",
+            f"{name}/out",
+        ]
+        began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run(command, check=True, capture_output=True)
+        return (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - began) / len(rows)
+
+
 def measure():
     site = reference_site("sixteen-mass")
     plant = build_plant(site, [channel.noise for channel in site.channels])
-    samples = sample(site, case_world(site), 41).values
+    sampled = sample(site, case_world(site), 41)
+    samples, rounds = sampled.values, []
     _time_ours(plant, samples[:100])  # compiles
-    rounds = [(_time_ours(plant, samples), _time_textbook(plant, samples)) for _ in range(ROUNDS)]
-    ours = Timing(np.concatenate([blocks for blocks, _ in rounds]), BLOCK, plant.sample_rate)
-    ratio = np.median([textbook * BLOCK / blocks.mean() for blocks, textbook in rounds])
+    _time_replay(site, sampled)
+    for _ in range(ROUNDS):
+        blocks, textbook = _time_ours(plant, samples), _time_textbook(plant, samples)
+        rounds.append((blocks, textbook, _time_replay(site, sampled)))
+    blocks, textbook, replay = map(np.array, zip(*rounds, strict=True))
+    ours = Timing(blocks.ravel(), BLOCK, plant.sample_rate)
     yield Figure("`ipkf`, case C, 16 sensors, 2000 particles", 1e3 * ours.per_sample, "ms a step")
-    yield Figure("Textbook step in NumPy", 1e3 * np.median([t for _, t in rounds]), "ms a step")
-    yield Figure("`ipkf` over the textbook step", ratio, "times", at_least=125)
+    yield Figure("The same through all of `replay`", 1e3 * np.median(replay), "ms a step")
+    yield Figure("Textbook step in NumPy", 1e3 * np.median(textbook), "ms a step")
+    ratio = np.median(textbook * BLOCK / blocks.mean(axis=1))
+    yield Figure("`ipkf` over the textbook step", ratio, "times", at_least=250)
+    ratio = np.median(textbook / replay)
+    yield Figure("All of `replay` over the textbook step", ratio, "times", at_least=125)
     yield from ours.figures("`ipkf`, case C")
 
     for dofs in (5, 10, 20, 50):

@@ -16,6 +16,7 @@ from estimators.methods.joint.blocks import BlockFilter
 from estimators.methods.joint.model import JointModel
 from estimators.methods.joint.passes import Method
 from estimators.methods.joint.variances import Moments
+from tests.support.accuracy import estimate_all
 from tests.support.cases import case_world, changed, sample_with_noise
 from tests.support.trials import Trial, case_a, case_b, case_e, case_f
 from tests.support.two_storey import run_peer
@@ -41,18 +42,30 @@ def _peer_seconds(kind, trial):
     return (time.thread_time() - began) / len(samples)
 
 
+def _on_its_own_record():
+    """Case B as the paper has it, where the search for a start is most of our work."""
+    trial, ratios = case_b(0, record=None), []
+    for _ in range(2 * ROUNDS + 1):
+        estimator, began = trial.estimator("ekf"), time.thread_time()
+        estimate_all(estimator, trial.sampled.values)
+        ours = (time.thread_time() - began) / len(trial.sampled.values)
+        ratios.append(_peer_seconds("ekf", trial) / ours)
+    yield Figure(
+        "B, `ekf` over FilterPy's, on its own 30 s", np.median(ratios), "times", at_least=10
+    )
+
+
 def _beside_filterpy(trial):
     for kind, target in OVER_FILTERPY.items():
         rounds = []
         for _ in range(ROUNDS):
             timing = time_blocks(trial.estimator(kind), trial.sampled.values, 100, 1000)
-            rounds.append((timing.per_sample, _peer_seconds(kind, trial), timing.blocks[:3].sum()))
-        ours, peer, first = np.median(rounds, axis=0)
+            rounds.append((timing.per_sample, _peer_seconds(kind, trial)))
+        ours, peer = np.median(rounds, axis=0)
         name = f"B, `{kind}`"
         yield Figure(f"{name}, 20 minutes with the search for a start", 1e6 * ours, "µs a sample")
         yield Figure(f"{name}, FilterPy's", 1e6 * peer, "µs a sample")
         yield Figure(f"{name} over FilterPy's", peer / ours, "times", at_least=target)
-        yield Figure(f"{name} over FilterPy's, the first 30 s alone", peer * 3000 / first, "times")
 
 
 def _chain(dofs):
@@ -99,6 +112,7 @@ def _growth():
 def measure():
     long_b = case_b(0, record=None, seconds=1200, loads=QUAKES)
     _time("ukf", long_b, long_b.sampled.values[:1000])  # compiles
+    yield from _on_its_own_record()
     yield from _beside_filterpy(long_b)
     cases = [
         *((f"B, `{kind}`", kind, long_b) for kind in ("ekf", "iekf", "ukf", "iukf")),
