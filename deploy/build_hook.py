@@ -14,7 +14,7 @@ from pathlib import Path
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 # These take longest, and share next to no kernel with the rest, so other cores start on them.
-_APART = ("ukf", "ipkf")
+_APART = ("dkf-ukf", "ipkf")
 
 
 class CompileKernels(BuildHookInterface):

@@ -4,10 +4,13 @@ With a kind as its argument, it compiles that estimator alone.
 """
 
 import sys
+from contextlib import suppress
 
 import numpy as np
 
+from agent.emulation.sampling import sample
 from agent.emulation.world import build_world
+from agent.errors import InputError
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.plant import build_plant
 from agent.site.schema import Site
@@ -22,8 +25,12 @@ BUILDING = {
         "stiffnesses": [1e7, 1e7],
         "damping": {"ratio": 0.02},
     },
-    "loads": [{"name": "wind", "dof": 2}],
-    "channels": [{"name": "a1", "dof": 1}, {"name": "a2", "dof": 2}, {"name": "f", "load": "wind"}],
+    "loads": [{"name": "wind", "dof": 2}, {"name": "quake", "ground": True}],
+    "channels": [
+        {"name": "a1", "dof": 1},
+        {"name": "a2", "dof": 2},
+        {"name": "ag", "load": "quake"},
+    ],
     "hotspots": [{"name": "base", "stress": {"u1": 4000}, "curve": {"detail_category": 71}}],
 }
 
@@ -37,6 +44,13 @@ if len(sys.argv) > 1:
     estimator.update(np.random.default_rng(0).standard_normal((64, 3)))
     estimator.finish()
 else:
-    build_world(site(), None).truth(np.arange(10) / 100)  # for the demo and --emulate
-    for each in [site(track=["stiffness"]), *(site(kind=kind) for kind in KINDS)]:
-        Pipeline(each).warm_up()
+    # The damage monitor calls some kernels only once it has seen a structure move for a while.
+    watched = site(track=["stiffness"])
+    pipeline = Pipeline(watched)
+    pipeline.warm_up()
+    pipeline.process(sample(watched, build_world(watched, None), 30).values)
+    pipeline.finish()
+    pipeline.summary()
+    for kind in KINDS:
+        with suppress(InputError):  # those that need the load measured share `dkf-ukf`'s kernels
+            Pipeline(site(kind=kind)).warm_up()
