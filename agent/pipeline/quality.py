@@ -97,9 +97,9 @@ class ChannelQuality:
             )
             own = faults[first:stop, mistake.channel]
             own[own == 0] = mistake.fault
-        self.withheld = faults == Fault.MISFIT
-        faults[self.withheld] = Fault.NONE
+        self.withheld = faults == Fault.MISFIT.value
         if faults.any():
+            faults[self.withheld] = Fault.NONE
             screened[faults != 0] = np.nan
             for counts, column in zip(self._counts, faults.T, strict=True):
                 counts += np.bincount(column, minlength=len(Fault))

@@ -11,7 +11,7 @@ from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State
 from estimators.screening.frames import Frame
 
-_FIRST_BIN = 2  # those before hold the offset
+_FIRST_BIN, _LAST_BIN = 2, 100  # those before hold the offset, and more add nothing
 _SLOW = 0.75  # of the lowest mode's frequency
 _CARRIED = 0.3  # of the base's motion; a channel with less points across it
 _CLEAR = 10.0  # a bin's power over what leaks into it
@@ -30,7 +30,7 @@ class GroundCheck:
         self.bases = np.flatnonzero([c.sensed is Sensed.BASE_ACCELERATION for c in channels])
         shares = [[_share(plant, channels[base], c) for c in channels] for base in self.bases]
         self._shares = np.reshape(shares, (len(self.bases), len(channels)))
-        stop = int(frequencies.searchsorted(_SLOW * lowest_mode, side="right"))
+        stop = int(frequencies[:_LAST_BIN].searchsorted(_SLOW * lowest_mode, side="right"))
         self._slow = np.arange(_FIRST_BIN, stop if len(self.bases) else 0)
         # The envelope of a Hann window's side lobes, in power.
         away = np.abs(np.arange(len(frequencies))[:, None] - self._slow).astype(float)

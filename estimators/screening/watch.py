@@ -22,6 +22,7 @@ _TO_MASK = _TO_RETURN = 4.0
 _CLEARED, _FORGOTTEN = 1.3, 0.2  # taken off the evidence by a healthy frame, and by any frame
 _HALF_HEALTHY = 0.25  # a frame that follows in the lowest mode alone, as after damage
 _TIE_FRAMES = 3  # that other partners are given to settle which of a pair is reversed
+_SELDOM = 8  # frames
 
 
 class SensorWatch:
@@ -112,6 +113,9 @@ class SensorWatch:
         return findings
 
     def _renew_masks(self, present: Flags) -> None:
+        if not (self._faults.any() or self._misfits.any() or self._turned_bases.any()):
+            self._masks[:] = 0
+            return
         own = np.where(self._faults, self._faults, Fault.MISFIT * self._misfits)
         # A comparison is not sure enough to leave the estimator with nothing.
         if not (present & (own == 0)).any():
@@ -135,6 +139,9 @@ class SensorWatch:
 
     def _check_shape(self) -> list[Finding]:
         """Find the channels that the model's lowest mode cannot fit."""
+        # What is learnt of the shape changes slowly, once there is any.
+        if self._fitted[: len(self._faults)].any() and self._samples // self._framer.hop % _SELDOM:
+            return []
         sound, index = self._faults == 0, self._partners.index
         compared = self._alike & self._partners.real & sound[:, None] & sound[index]
         if not (compared.any() or self._misfits.any()):
