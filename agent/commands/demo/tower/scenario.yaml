@@ -5,8 +5,9 @@ structure:
   damping: {ratios: [0.025, 0.012]}
 actual: {stiffness: 1.04}
 loads:  # on the shaft, on the antennas, and small gusts at mid height
-  - {kind: wind, rms: 2200, time_scale: 3}
-  - {kind: wind, load: wind, rms: 600, time_scale: 3}
+  # The wind gets up from a calm, since a lean at the start would pass for the sensors' offsets.
+  - {kind: wind, mean: 4000, rms: 1800, time_scale: 3, level: {times: [6, 12], factors: [0.03, 1]}}
+  - {kind: wind, load: wind, rms: 500, time_scale: 3, level: {times: [6, 12], factors: [0.03, 1]}}
   - {kind: wind, at: 15, rms: 200, time_scale: 0.3}
 damage:
   - {parameter: segment1, loss: 0.25, start: 120}
