@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.methods.slow.drift import SharedDrift
 from estimators.methods.slow.grid import nearby_mean
 from estimators.methods.slow.shaking import GroundShaking
 from estimators.methods.slow.statics import Statics
@@ -13,8 +14,7 @@ from estimators.numerics.state import State
 
 # What an accelerometer of the ADXL355's class does at least. Its data sheet allows 0.15 mg a °C.
 _LEAST_DRIFT = (1e-4 * GRAVITY) ** 2 / 300  # (m/s²)² each second: 0.1 mg in five minutes
-_OWN_DRIFT = 2e-4 * GRAVITY  # m/s²: what that comes to, before it is taken for more than chance
-_LEAST_SHOWN = 0.01  # of a shared drift's square. Less would drown in the errors of the gains
+_SLOW_DRIFT = (5e-4 * GRAVITY) ** 2 / 86400  # the same for the drift that adds up: 0.5 mg a day
 _THERMAL = 1e-4 * GRAVITY  # m/s² for each °C, as a standard deviation
 _GAUGE_MISFIT = 0.1  # of a passing load's strain: the local bending that no shape has
 # A first guess at a passage's disturbance over its second difference, in variance. The second pass
@@ -42,7 +42,9 @@ class SlowFollower:
         self._windows = 0
         self._prior: Gaussian | None = None
         self._absent = np.full(channels, _LONG_ABSENCE)  # knots
-        self._first_offsets = np.zeros(channels)
+        self._shared_drift = None
+        if statics.is_accelerometer.all() and self._standing.size:
+            self._shared_drift = SharedDrift(statics.readings @ self._standing[:, 0])
         self._first_temperatures = np.full(channels, np.nan)
         self._load_means, self._load_squares = (
             RunningMean(self._standing.shape[1], _LOAD_KNOTS / hop) for _ in range(2)
@@ -86,7 +88,11 @@ class SlowFollower:
         posterior = Posterior(model, prior, readings, warming, self._adapt(variances, *scores))
         self._variances, self._prior = learnt, posterior.next_prior()
         shapes, covariances = posterior.shapes()
-        covariances += self._hidden_drift(self._prior.mean) + self._hidden_loads(self._prior.mean)
+        covariances += self._hidden_loads(self._prior.mean)
+        if self._shared_drift is not None:
+            state = self._prior.mean
+            steady = self._at_rest(state) + state[model.thermal] * warming[model.hop - 1]
+            covariances += self._shared_drift.variance(steady) * self._standing @ self._standing.T
         return None if shaken else Gaussian(shapes, covariances)
 
     def _first_variances(self, readings: Floats) -> Floats:
@@ -116,6 +122,9 @@ class SlowFollower:
             variances[model.thermal] = _THERMAL**2 * self._statics.is_tilted
             self._prior = Gaussian(np.zeros(model.states), np.diag(variances))
         mean, covariance = (array.copy() for array in self._prior)
+        covariance[model.offset, model.offset] += np.diag(
+            _SLOW_DRIFT * self._seconds * model.hop * ~is_gauge
+        )
         is_away = self._absent >= _LONG_ABSENCE
         is_back = valid.any(axis=0) & is_away
         self._absent = np.where(valid.any(axis=0), 0, self._absent + model.hop)
@@ -126,10 +135,11 @@ class SlowFollower:
                 100 * spread * np.eye(self._standing.shape[1])
             )
         if (back := is_back & ~is_gauge).any():
-            offsets = model.drift.start + np.flatnonzero(back)
+            offsets = model.offset.start + np.flatnonzero(back)
             mean[offsets] = 0
             mean[offsets] = (first - self._at_rest(mean))[back]
-            self._first_offsets[:] = np.nan
+            if self._shared_drift is not None:
+                self._shared_drift.restart()
             unknown = np.eye(len(offsets))
             if not is_gauge.any() and is_away.all():
                 # Nothing tells an offset from a standing load, so the load stays what it was.
@@ -143,7 +153,9 @@ class SlowFollower:
         """Return (channels,): what they would read if nothing changed, and no load passed."""
         model = self._model
         standing = self._standing @ (state[model.gusts] + state[model.standing])
-        return np.asarray(state[model.drift] + self._statics.readings @ standing)
+        return np.asarray(
+            state[model.offset] + state[model.drift] + self._statics.readings @ standing
+        )
 
     def _hidden_loads(self, state: Floats) -> Floats:
         """Return the (shapes, shapes) covariance of the slow loads that no gauge shows.
@@ -156,23 +168,6 @@ class SlowFollower:
         shown = (state[model.gusts] + state[model.standing])[None]
         variance = self._load_squares.update((shown - self._load_means.update(shown)) ** 2).mean()
         return np.asarray(variance * (np.eye(len(standing)) - standing @ standing.T))
-
-    def _hidden_drift(self, state: Floats) -> Floats:
-        """Return the (shapes, shapes) covariance that a drift shared by all chips may add.
-
-        Such a drift nearly has the pattern of a tilt. The little that has not shows in the offsets.
-        """
-        statics = self._statics
-        tilts, offsets = statics.readings @ self._standing, state[self._model.drift]
-        to_load = np.linalg.pinv(tilts)
-        shown = 1 - tilts @ to_load.sum(axis=1)
-        self._first_offsets = np.where(np.isnan(self._first_offsets), offsets, self._first_offsets)
-        if not statics.is_accelerometer.all() or not tilts.size or shown @ shown < _LEAST_SHOWN:
-            return np.zeros((len(self._standing),) * 2)
-        shared = shown @ (offsets - self._first_offsets) / (shown @ shown)
-        variance = max(shared**2 - _OWN_DRIFT**2 / (shown @ shown), 0.0)
-        shape = self._standing @ to_load.sum(axis=1)
-        return np.asarray(variance * np.outer(shape, shape))
 
     def _guess_variances(self, changes: Floats) -> Floats:
         """Return (knots, disturbances): the learnt variances, and on a deck those of passages."""

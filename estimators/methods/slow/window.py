@@ -3,7 +3,7 @@
 The amplitudes of the shapes are q = p + S (g + s): a passing load p in any shape, and gusts g and
 a standing load s along the directions S that steady readings show. Each is a first-order process.
 With h the step, an accelerometer reads W Δ²q / h² + G q + b + β T + e, and a gauge G q + b + e:
-W and G are the static gains, b the offset, T the temperature and e white noise.
+W and G are the static gains, b the offset with its drift, T the temperature and e white noise.
 
 Every reading in the window is linear in the state before it and in the independent disturbances
 since. Conditioning on all readings is then the Kalman smoother, in a few matrix products, and with
@@ -22,7 +22,8 @@ from estimators.numerics.arrays import Floats
 # From one knot to the next. A vehicle is on a span for five to twenty periods of its first mode.
 _PASSING = 0.7
 _GUSTS = 0.97
-STANDING_SECONDS = 86400.0  # over which a tilt that stays comes to be taken for the new zero
+_DRIFT_SECONDS = 1000.0  # a chip's quick drift comes and goes, and so does not add up
+_STANDING_SECONDS = 86400.0  # over which a tilt that stays comes to be taken for the new zero
 
 
 class Gaussian(NamedTuple):
@@ -40,8 +41,10 @@ class WindowModel:
         self.passing, self.gusts, self.standing, self.drift, self.noise = _slices(
             shapes, directions, directions, channels, channels
         )
-        # The state begins as the disturbances do. The offsets are in the place of their drift.
-        *_, self.thermal, self.past = _slices(self.drift.stop, channels, 2 * shapes)
+        # The state begins as the disturbances do.
+        _, self.offset, self.thermal, self.past = _slices(
+            self.drift.stop, channels, channels, 2 * shapes
+        )
         self.states, self.disturbances = self.past.stop, self.noise.stop
         unit = np.eye(self.states)
         now = unit[self.passing] + standing @ (unit[self.gusts] + unit[self.standing])
@@ -49,14 +52,15 @@ class WindowModel:
         transition = unit.copy()
         transition[self.passing] *= _PASSING
         transition[self.gusts] *= _GUSTS
+        transition[self.drift] *= np.exp(-seconds / _DRIFT_SECONDS)
         if statics.is_accelerometer.all():
-            transition[self.standing] *= np.exp(-seconds / STANDING_SECONDS)
+            transition[self.standing] *= np.exp(-seconds / _STANDING_SECONDS)
         transition[self.past] = np.vstack([now, middle])
         curvature = now - 2 * middle + oldest
         # An accelerometer's tilt is averaged by the cubic spline too.
         smoothing = statics.is_accelerometer[:, None] * statics.readings / 6
         reading = (statics.displacements / seconds**2 + smoothing) @ curvature
-        reading += statics.readings @ middle + unit[self.drift]
+        reading += statics.readings @ middle + unit[self.offset] + unit[self.drift]
 
         state = np.eye(self.states, self.states + self.knots * self.disturbances)
         readings, states = [], []
