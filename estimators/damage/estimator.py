@@ -47,15 +47,15 @@ class MonitoredSmoother(SmoothingEstimator):
         self.monitor.update(new)
         if final:
             self.monitor.finish()
-        samples = self._tracker.seen - self._owed + np.arange(count, dtype=np.float64)
+        samples = self._levels.seen - self._owed + np.arange(count, dtype=np.float64)
         if self._revision != self.monitor.revision:
             self._revision = self.monitor.revision
-            plant, model = self.monitor.response_plant(samples[-1]), self._tracker.model
+            plant, model = self.monitor.response_plant(samples[-1]), self._levels.model
             if _differ(plant, model.plant):
-                self._tracker.change_model(model.changed(plant))
+                self._levels.change_model(model.changed(plant))
                 self._rebuild_system()
         estimates = yield from super()._advance(new, count, final)
-        widened, plant = self._shape_error.widen(estimates), self._tracker.model.plant
+        widened, plant = self._shape_error.widen(estimates), self._levels.model.plant
         # A model made from geometry is always widened so, once its slow part has been added.
         if plant.has_wrong_shapes and plant.full is None:
             estimates = widened

@@ -1,1 +1,1 @@
-"""The one Kalman filter and smoother, and the linear system that they run on."""
+"""The Kalman filter and smoother, and the linear system that they run on."""

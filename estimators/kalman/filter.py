@@ -58,11 +58,11 @@ class KalmanFilter:
     def run(self, samples: Floats) -> tuple[Floats, Floats, Floats]:
         """Filter (samples, channels), NaN where masked.
 
-        Returns the outputs' means and standard deviations (samples, outputs), and the sum of the
-        squared whitened innovations (samples,).
+        Returns the outputs' means and standard deviations (samples, outputs), and the normalised
+        innovation squared (samples,).
         """
         shape = (len(samples), self.system.outputs)
-        mean, std, energies = np.empty(shape), np.empty(shape), np.empty(shape[0])
+        mean, std, nis = np.empty(shape), np.empty(shape), np.empty(shape[0])
         kernels.run_filter(
             samples,
             self._longest_stride,
@@ -77,9 +77,9 @@ class KalmanFilter:
             self._work,
             mean,
             std,
-            energies,
+            nis,
         )
-        return mean, std, energies
+        return mean, std, nis
 
     @property
     def is_settled(self) -> bool:

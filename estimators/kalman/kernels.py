@@ -1,5 +1,14 @@
 """The compiled Kalman filter for a `NoisySystem`.
 
+With the predicted state x of covariance P, every row z of the system (a channel, the next state or
+an output) is conditioned on each measured channel y in turn:
+
+    e = y - E[y],    E[z] ← E[z] + cov(z, y) e / var(y),
+    cov(z, z') ← cov(z, z') - cov(z, y) cov(y, z') / var(y).
+
+Before that, the rows have the mean M x and the covariance M P Mᵀ + `noise`, M being the system's
+matrix. Afterwards the rows of the next state are the new x and P.
+
 The covariance is updated until it has settled: at every sample, or in strides of many samples while
 the gains change slowly. Within a stride, and from settling until a channel drops out or comes back,
 a step is one product of a fixed matrix with [state, measurements].
@@ -22,7 +31,7 @@ from estimators.numerics.vectors import multiply
 SETTLED, FRESH, SINCE_CHECK, CHECK_EVERY, SURPRISE, STRIDE, HELD, MISSED = range(8)
 
 # Over a stride, of any output's standard deviation and of any state's gains. What holding the gains
-# costs goes with the square of their change.
+# costs goes with the square of their change: under a tenth of a standard deviation, as tested.
 _STD_CHANGE, _GAIN_CHANGE = 0.03, 0.1
 _SHORTEST_STRIDE = 8  # a shorter one costs about as much as its steps
 
@@ -223,7 +232,7 @@ def _apply_gains(
     step_std: Floats,
     mean: Floats,
     std: Floats,
-    energies: Floats,
+    nis: Floats,
 ) -> None:
     """Step through rows that share their gains. Unsigned indices spare the test for negatives."""
     states, channels = np.uint64(len(x)), np.uint64(samples.shape[1])
@@ -239,11 +248,11 @@ def _apply_gains(
         multiply(known, step, result, None)
         for i in range(states):
             known[i] = result[channels + i]
-        energy = 0.0
+        square = 0.0
         for channel in range(channels):
-            energy += result[channel] ** 2
-        energies[row] = energy
-        surprise += weight * (energy * per_value - surprise)
+            square += result[channel] ** 2
+        nis[row] = square
+        surprise += weight * (square * per_value - surprise)
         widening = math.sqrt(surprise) if surprise > thresholds.SURPRISING else 1.0
         for j in range(np.uint64(len(step_std))):
             mean[row, j] = result[channels + states + j]
@@ -268,9 +277,9 @@ def run_filter(
     work: Floats,
     mean: Floats,
     std: Floats,
-    energies: Floats,
+    nis: Floats,
 ) -> None:
-    """Filter `samples` into `mean`, `std` and `energies`, moving x, P and `status` on."""
+    """Filter `samples` into `mean`, `std` and `nis`, moving x, P and `status` on."""
     states, row = len(x), 0
     while row < len(samples):
         if status[HELD] and _pattern_changes(samples[row], status):
@@ -287,7 +296,7 @@ def run_filter(
                 status[STRIDE] = _choose_stride(work, step_std, states, longest_stride, status)
             end = min(end, row + int(status[STRIDE] - status[HELD]))
         end = _end_of_pattern(samples, row + 1, end, status)
-        _apply_gains(samples, row, end, x, status, step, step_std, mean, std, energies)
+        _apply_gains(samples, row, end, x, status, step, step_std, mean, std, nis)
         if not settled:
             status[HELD] += end - row
             if status[HELD] == status[STRIDE]:

@@ -142,7 +142,7 @@ class MaskedBlock:
 
     @cached_property
     def outputs(self) -> OutputRows:
-        """The outputs at the block's ends, on both sides of each edge of a gap, and mid-gap.
+        """The outputs at the block's ends, on both sides of each edge of a gap, and midway.
 
         Between these samples a variance changes smoothly. Finding it at every one would cost
         several times all the rest.
@@ -150,8 +150,7 @@ class MaskedBlock:
         lifted, valid = self._lifted, self._valid
         edges = np.flatnonzero((valid[1:] != valid[:-1]).any(axis=1))
         samples = np.unique(np.r_[0, edges, edges + 1, len(valid) - 1])
-        middles = (samples[1:] + samples[:-1]) // 2
-        samples = np.union1d(samples, middles[~valid[middles].all(axis=1)])
+        samples = np.union1d(samples, (samples[1:] + samples[:-1]) // 2)
         rows = np.arange(len(lifted.to_outputs)).reshape(len(valid), -1)[samples].ravel()
         from_free = lifted.whitened_to_outputs[rows] @ self._free
         every = np.arange(len(valid))

@@ -43,12 +43,12 @@ class DualKalmanFilter(AdaptiveEstimator):
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant, routine_spans=16, headroom=_HEADROOM)
-        self._copy_every = self._tracker.shortest
+        self._copy_every = self._levels.shortest
         # The filter now, at the last copy, and at the copy before; empty until levels are known.
         self._filters: list[KalmanFilter] = []
         self._since_copy = 0
         self._between_copies = 0
-        self._all_heard = False
+        self._all_weighable = False
 
     def update(self, measurements: Floats) -> Estimates:
         measurements = np.ascontiguousarray(measurements, dtype=np.float64)
@@ -66,9 +66,9 @@ class DualKalmanFilter(AdaptiveEstimator):
         return self._start(give_up_on=self._owed) if self._owed else self.outputs.unknown(0)
 
     def _wait_for_levels(self, samples: Floats) -> tuple[int, Estimates]:
-        taken = self._tracker.observe(samples, np.zeros(len(samples)), stop_when_due=True)
+        taken = self._levels.observe(samples, np.zeros(len(samples)), stop_when_due=True)
         self._owed += taken
-        if not self._tracker.due:
+        if not self._levels.due:
             return taken, self.outputs.unknown(0)
         return taken, self._start(give_up_on=self._hop)
 
@@ -77,7 +77,7 @@ class DualKalmanFilter(AdaptiveEstimator):
         if self._system is None:
             self._owed -= give_up_on
             return self.outputs.unknown(give_up_on)
-        self._filters = [StridingFilter.start(self._system, self._tracker.static_levels())] * 3
+        self._filters = [StridingFilter.start(self._system, self._levels.static_levels())] * 3
         self._between_copies, self._owed = self._owed, 0
         return self._refilter()
 
@@ -85,10 +85,10 @@ class DualKalmanFilter(AdaptiveEstimator):
         if len(samples) > (room := self._copy_every - self._since_copy):
             samples = samples[:room]
         now = self._filters[0]
-        mean, std, energies = now.run(samples if self._all_heard else self._audible(samples))
-        taken = self._tracker.observe(samples, energies, stop_when_due=True)
+        mean, std, nis = now.run(samples if self._all_weighable else self._weighable(samples))
+        taken = self._levels.observe(samples, nis, stop_when_due=True)
         self._since_copy += taken
-        if self._tracker.due:
+        if self._levels.due:
             complete(self._refit())
             self._refilter()
             mean, std = mean[:taken], std[:taken]
@@ -100,14 +100,14 @@ class DualKalmanFilter(AdaptiveEstimator):
 
     def _refilter(self) -> Estimates:
         """Filter again from the older copy. Returns the estimates up to the newer one."""
-        samples = self._audible(self._tracker.recent(self._between_copies + self._since_copy))
+        samples = self._weighable(self._levels.recent(self._between_copies + self._since_copy))
         oldest = self._filters[2].moved_to(self._system or self._filters[2].system)
         last = oldest.copy()
         mean, std, early = last.run(samples[: self._between_copies])
         now = last.copy()
         _, _, late = now.run(samples[self._between_copies :])
         self._filters = [now, last, oldest]
-        recent = slice(-self._tracker.shortest, None)
-        self._tracker.calibrate(samples[recent], np.concatenate([early, late])[recent])
-        self._all_heard = bool(self._tracker.fit and self._tracker.fit.heard.all())
+        recent = slice(-self._levels.shortest, None)
+        self._levels.calibrate(samples[recent], np.concatenate([early, late])[recent])
+        self._all_weighable = bool(self._levels.fit and self._levels.fit.has_noise_level.all())
         return Estimates(mean, std)

@@ -33,7 +33,7 @@ class SmoothingEstimator(AdaptiveEstimator):
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant, routine_spans=0.25)
-        self._window = self._tracker.shortest
+        self._window = self._levels.shortest
         self.description = (
             "Kalman smoother with load and noise levels found from the data, looking "
             f"{2 * self._hop / plant.sample_rate:.2g} s ahead: the most accurate linear method "
@@ -85,20 +85,20 @@ class SmoothingEstimator(AdaptiveEstimator):
 
     def _advance(self, new: Floats, count: int, final: bool) -> Work[Estimates]:
         """Take `new` samples, and estimate the `count` oldest of those owed."""
-        tracker, passes, nis = self._tracker, self._passes, np.zeros(len(new))
+        adaptive, passes, nis = self._levels, self._passes, np.zeros(len(new))
         if self._smoother:
-            passes.append((yield from self._smoother.filter(passes[-1].end, self._audible(new))))
+            passes.append((yield from self._smoother.filter(passes[-1].end, self._weighable(new))))
             nis = passes[-1].nis
-        tracker.observe(new, nis)
+        adaptive.observe(new, nis)
         length = self._owed + len(new)
         self._owed = length - count
-        if tracker.due or not self._smoother:
+        if adaptive.due or not self._smoother:
             yield from self._refit()
-            window = tracker.recent(length)
+            window = adaptive.recent(length)
             if self._system and not (self._smoother and self._smoother.system is self._system):
-                yield from self._filter_again(self._system, self._audible(window))
+                yield from self._filter_again(self._system, self._weighable(window))
             if passes:
-                tracker.calibrate(window, np.concatenate([each.nis for each in passes]))
+                adaptive.calibrate(window, np.concatenate([each.nis for each in passes]))
         if not self._smoother:
             return self.outputs.unknown(count)
         estimates = Estimates(*(yield from self._smoother.smooth(passes, count)))
@@ -113,9 +113,7 @@ class SmoothingEstimator(AdaptiveEstimator):
         self._smoother = None
         self._smoother = smoother = Smoother(system, self._hop)
         yield smoother.cost
-        now = (
-            smoother.take_over(before) if before else smoother.start(self._tracker.static_levels())
-        )
+        now = smoother.take_over(before) if before else smoother.start(self._levels.static_levels())
         for first in range(0, len(window), self._hop):
             self._passes.append((yield from smoother.filter(now, window[first:][: self._hop])))
             now = self._passes[-1].end

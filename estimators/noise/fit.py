@@ -1,4 +1,4 @@
-"""Levels from a stretch of measurements, erring to the side on which a mistake costs least."""
+"""Levels from a segment of measurements, erring to the side on which a mistake costs least."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,7 @@ from estimators.noise.spectra import Bands, ModelSpectra
 from estimators.numerics.arrays import Flags, Floats, Integers
 from estimators.numerics.work import Work, complete
 
+# These thresholds are empirical unless a basis is given.
 # No model matches a channel to better than this share of its variance.
 _LEAST_NOISE = 1e-6
 _LEAST_LOAD_NOISE = 1e-4
@@ -24,12 +25,13 @@ _SLOWEST_DRIFT = 0.01
 _PRICE_OF_UNNAMED = 3.0
 # The noise on a measured load looks just like the load. It is taken as small until shown not to be.
 _PRICE_OF_LOAD_NOISE = 1000.0
-_WORTH_A_STATE = 3.0
-_WORTH_RESCALING = 4.0
-_WORTH_RESHAPING = 12.0
+# Twice a gain is χ² by Wilks' theorem. Chance gives one more level the first once in 70 fits and
+# the second once in 200, and ten levels the third once in 130.
+_WORTH_A_STATE, _WORTH_RESCALING, _WORTH_RESHAPING = 3.0, 4.0, 12.0
 # The filter's work goes with the cube of its states, and data that fit badly would ask for every
 # colour. So the colours get one of second order and one of first on each mass, and a few more.
 _STATES_A_DOF, _FEW_STATES = 3, 52
+_MISPLACED = 0.6  # share of a channel's power in other bands than the model's, that is warned of
 _MOST_CACHED = 300_000  # values of the model's spectra
 
 
@@ -38,7 +40,7 @@ class Fit:
     """Levels, and what they rest on."""
 
     levels: Floats  # as `LoadModel` orders them
-    heard: Flags  # (channels,): whose noise has been found
+    has_noise_level: Flags  # (channels,): whose noise has been found
     span: int  # the samples that the proportions between the levels were found from
     # Where measured and modelled vibration lie in different bands: the channel, and the frequency
     # of its measured and of its modelled peak in Hz. Otherwise empty.
@@ -95,12 +97,16 @@ class LevelFitter:
         if before is not None:
             noise = self._model.noise_levels
             floor[noise] = np.maximum(floor[noise], _STEEPEST_FALL * before.levels[noise])
-        heard = np.zeros(self._model.channels, dtype=np.bool_) if before is None else before.heard
+        known = (
+            np.zeros(self._model.channels, dtype=np.bool_)
+            if before is None
+            else before.has_noise_level
+        )
 
-        start = before.levels if before and heard[channels].all() else None
+        start = before.levels if before and known[channels].all() else None
         best = yield from likelihood.maximise(floor, self._price, start)
         if before and start is not None and len(samples) <= before.span:
-            # Loads change in strength far more often than in kind, and a short stretch tells
+            # Loads change in strength far more often than in kind, and a short segment tells
             # little of their kind. So the proportions are kept for as long as they will do.
             gain, levels = self._rescale(likelihood, start, floor)
             if likelihood.cost(levels) < likelihood.cost(best) + _WORTH_RESHAPING:
@@ -111,9 +117,9 @@ class LevelFitter:
         mismatch = np.empty(0) if before is None else before.mismatch
         if bands.length == self._lengths[-1]:
             mismatch = self._mismatch(likelihood, best, bands, channels)
-        now_heard = heard.copy()
-        now_heard[channels] = True
-        return Fit(levels, now_heard, len(samples), mismatch)
+        now_known = known.copy()
+        now_known[channels] = True
+        return Fit(levels, now_known, len(samples), mismatch)
 
     def misfit(self, samples: Floats) -> float:
         """Return the negative log-likelihood of (samples, all channels) at the best levels."""
@@ -224,7 +230,7 @@ class LevelFitter:
         known = (self._stated_noise > 0) | self._reads_load
         prior = floor.copy() if before is None else np.maximum(before.levels, floor)
         if before is not None:
-            known |= before.heard
+            known |= before.has_noise_level
         prior[model.noise_levels][~known & seen[model.noise_levels]] = np.inf
         levels = np.where(seen, prior.clip(best - 2 * errors, best + 1.5 * errors), prior)
         levels[model.load_levels] = best[model.load_levels]
@@ -247,7 +253,7 @@ class LevelFitter:
         )
         misplaced = np.abs(measured / measured.sum(axis=0) - modelled / modelled.sum(axis=0)) / 2
         worst = misplaced.sum(axis=0).argmax()
-        if misplaced[:, worst].sum() < 0.6:
+        if misplaced[:, worst].sum() < _MISPLACED:
             return np.empty(0)
         peaks = [(power[:, worst] / bands.centres).argmax() for power in (measured, modelled)]
         return np.array([channels[worst], *(bands.centres[peaks] * self._model.plant.sample_rate)])

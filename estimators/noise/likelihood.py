@@ -1,4 +1,13 @@
-"""Whittle's likelihood of measured cross-spectra, and its maximum over non-negative levels."""
+"""Whittle's likelihood of measured cross-spectra, and its maximum over non-negative levels.
+
+In each band the measured spectrum Ŝ is a mean of n values, and the model's is S = Σ level[j] B[j]:
+
+    cost = Σ n (log det S + tr(S⁻¹ Ŝ)).
+
+A step of Fisher scoring solves I level = b, where
+
+    I[j, k] = Σ n tr(S⁻¹ B[j] S⁻¹ B[k]),    b[j] = Σ n tr(S⁻¹ B[j] S⁻¹ Ŝ).
+"""
 
 from dataclasses import dataclass
 
@@ -10,8 +19,8 @@ from estimators.numerics.arrays import Complexes, Floats
 from estimators.numerics.work import Work
 
 _CACHED_VALUES = 30_000  # worked on at once, which is quicker and bounds the memory
-_MOST_STEPS = 30
-_CLOSE_ENOUGH = 0.05  # in log-likelihood
+_MOST_STEPS = 30  # bounds the work; about ten are usual
+_CLOSE_ENOUGH = 0.05  # in log-likelihood: a third of a standard error
 # A common factor is sought from 10⁻¹² to 10¹², and to within 2 %.
 _OCTAVES, _FINE_OCTAVES = np.linspace(-40, 40, 41), np.linspace(-1.5, 1.5, 49)
 
@@ -118,10 +127,10 @@ def _scoring_step(
     prices[seen] = price[seen] * scale**2 / np.maximum(right_side[seen], scale)
     # The ridge lets levels with the very same spectrum stand side by side.
     correlation = information[np.ix_(seen, seen)] / np.outer(scale, scale)
-    pull = (right_side - prices - information @ floor)[seen] / scale
+    linear = (right_side - prices - information @ floor)[seen] / scale
     guess = np.maximum(near - floor, 0)[seen] * scale
     levels = floor.copy()
     levels[seen] += (
-        minimise_nonnegative(correlation + 1e-10 * np.eye(len(seen)), pull, guess) / scale
+        minimise_nonnegative(correlation + 1e-10 * np.eye(len(seen)), linear, guess) / scale
     )
     return levels, prices

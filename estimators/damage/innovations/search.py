@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.models.loads import LoadModel
 from estimators.noise.fit import LevelFitter
 from estimators.numerics.arrays import Floats, Integers
@@ -16,7 +16,7 @@ _CLEARLY_BETTER = 15.0  # log-likelihood
 
 
 def misfit_at(
-    unknowns: Unknowns, point: Floats, samples: Floats, channels: Integers, length: int
+    unknowns: ParameterVector, point: Floats, samples: Floats, channels: Integers, length: int
 ) -> float:
     """Return the negative log-likelihood at `point`, with the levels that suit it best.
 
@@ -29,7 +29,7 @@ def misfit_at(
 
 
 def better_start(
-    unknowns: Unknowns, point: Floats, samples: Floats, channels: Integers, length: int
+    unknowns: ParameterVector, point: Floats, samples: Floats, channels: Integers, length: int
 ) -> Floats | None:
     """Return the design times a factor, if that fits the spectra clearly better than `point`."""
     some = np.unique(np.linspace(len(channels) - 1, 0, _MOST_CHANNELS).round().astype(int))

@@ -1,5 +1,10 @@
 """A steady Kalman filter's innovations, and their derivatives by each unknown.
 
+With the gain K, the closed loop L = A - K C and ∂ for the derivative by one unknown,
+
+    e = y - C x,             x' = A x + K e,
+    ∂e = -∂C x - C ∂x,      ∂x' = L ∂x + (∂A - K ∂C) x + ∂K e.
+
 Only the prediction is differentiated, not the innovations' covariance. The evidence then rests on
 the innovations being unpredictable, and not on their size, so a wrong level of load or noise costs
 precision but does not pull the estimate.
@@ -9,35 +14,35 @@ import math
 
 import numpy as np
 
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.kalman.smoother import predict_after
 from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
 from estimators.numerics.arrays import Floats, Integers
 from estimators.numerics.compiled import kernel
 
-_NUDGE = 1e-5
+_DIFFERENCE_STEP = 1e-5  # of a logarithm: truncation and rounding both stay far below a per mille
 # Samples count once a channel's variance is this many times its innovations'. In noise alone the
 # levels find faint loads that are not there, and those would pull the stiffness.
 _MOTION = 1.5
 
 
-def nudged_models(model: LoadModel, unknowns: Unknowns, point: Floats) -> list[LoadModel]:
+def perturbed_models(model: LoadModel, unknowns: ParameterVector, point: Floats) -> list[LoadModel]:
     """Return `model`, which is at `point`, with each parameter in turn a little larger."""
-    nudges = _NUDGE * np.eye(unknowns.structural, unknowns.count)
-    return [model.changed(unknowns.plant_at(point + nudge), model.tones) for nudge in nudges]
+    steps = _DIFFERENCE_STEP * np.eye(unknowns.structural, unknowns.count)
+    return [model.changed(unknowns.plant_at(point + step), model.tones) for step in steps]
 
 
 class SensitivityFilter:
     """Runs on some of the channels, with the gains that a filter on them would settle to."""
 
-    def __init__(self, system: NoisySystem, nudged: list[LoadModel], channels: Integers) -> None:
+    def __init__(self, system: NoisySystem, perturbed: list[LoadModel], channels: Integers) -> None:
         self.system, self.channels = system, channels
         m, n = len(channels), system.states
         rows = np.r_[channels, system.channels : system.channels + n]
         C, A = np.vsplit(system.matrix[rows], [m])
         Ny, Nx = np.vsplit(system.noise[rows], [m])
-        d_matrix, d_noise = (part[:, rows] for part in _derivatives(system, nudged))
+        d_matrix, d_noise = (part[:, rows] for part in _derivatives(system, perturbed))
         dC, dA, dNy, dNx = d_matrix[:, :m], d_matrix[:, m:], d_noise[:, :m], d_noise[:, m:]
         # The bias of a channel left out is never seen, and would have no steady covariance.
         unseen = system.bias_of[np.setdiff1d(system.model.drifting, channels)]
@@ -86,33 +91,33 @@ class SensitivityFilter:
         dx = (known @ self._drive).reshape(count, -1, n)
         _recur(self._loop, self.dx, dx)
         shape = (count, len(self.dx), -1)
-        slopes = (dx.reshape(-1, n) @ self._through).reshape(shape)
-        slopes += (known[:, :n] @ self._direct).reshape(shape)
+        jacobian = (dx.reshape(-1, n) @ self._through).reshape(shape)
+        jacobian += (known[:, :n] @ self._direct).reshape(shape)
         whole = np.isfinite(samples).all(axis=1)
-        slopes[~whole] = 0
+        jacobian[~whole] = 0
         if not whole.any() or (samples[whole].var(axis=0) < self._least_motion).all():
-            slopes[:] = 0
-        return known[:, n:] @ self._whitener.T, -slopes
+            jacobian[:] = 0
+        return known[:, n:] @ self._whitener.T, -jacobian
 
 
-def _derivatives(system: NoisySystem, nudged: list[LoadModel]) -> tuple[Floats, Floats]:
+def _derivatives(system: NoisySystem, perturbed: list[LoadModel]) -> tuple[Floats, Floats]:
     """Return those of the system's matrix and of its noise, by each unknown and then by a
     lag common to all channels, the loads' colours and the logarithm of each level."""
     channels, each = system.channels, np.arange(system.channels)
-    others = [NoisySystem(model, system.levels) for model in nudged]
+    others = [NoisySystem(model, system.levels) for model in perturbed]
     level_of = system.level_of_noise
     levels = np.unique(level_of[level_of < system.model.noise_levels.stop])
     colours = system.colour_derivatives()
-    count = len(nudged) + 2 * channels
+    count = len(perturbed) + 2 * channels
     d_matrix = np.zeros((count + 1 + len(colours) + len(levels), *system.matrix.shape))
     d_noise = np.zeros((len(d_matrix), *system.noise.shape))
     for index, other in enumerate(others):
-        d_matrix[index] = (other.matrix - system.matrix) / _NUDGE
-        d_noise[index] = (other.noise - system.noise) / _NUDGE
+        d_matrix[index] = (other.matrix - system.matrix) / _DIFFERENCE_STEP
+        d_noise[index] = (other.noise - system.noise) / _DIFFERENCE_STEP
 
     signal = system.matrix[:channels].copy()
     signal[:, system.biases] = 0
-    gains, lags = len(nudged) + each, len(nudged) + channels + each
+    gains, lags = len(perturbed) + each, len(perturbed) + channels + each
     d_matrix[gains, each] = signal
     d_noise[gains, each, channels:] = system.noise[:channels, channels:]
     d_matrix[lags, each] = signal - signal @ system.matrix[channels:][: system.states]

@@ -7,7 +7,8 @@ import numpy as np
 from estimators.numerics.arrays import Floats
 
 _PADDING = 4
-_CLEAR = 25.0  # log-likelihood, beyond what noise gives
+_CLEAR = 25.0  # log-likelihood, beyond what noise gives: white noise has it in one bin of e²⁵
+_STEADY = 0.7  # the amplitude in the weakest third of the window, over that in the strongest
 
 
 class Tone(NamedTuple):
@@ -38,4 +39,6 @@ def strongest_tone(innovations: Floats) -> Tone | None:
     # A burst, as in an earthquake, has its power in one part of the window.
     turned = innovations * np.exp(-1j * angle * np.arange(count))[:, None]
     thirds = [np.linalg.norm(third.sum(axis=0)) for third in np.array_split(turned, 3)]
-    return Tone(float(angle), float(top) - channels, count, bool(min(thirds) > 0.7 * max(thirds)))
+    return Tone(
+        float(angle), float(top) - channels, count, bool(min(thirds) > _STEADY * max(thirds))
+    )

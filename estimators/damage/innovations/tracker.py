@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.damage import thresholds
-from estimators.damage.innovations.gatherer import RECENT_HOPS, Gatherer
-from estimators.damage.innovations.history import GRAVE_DROP, ONE_MEMBER, Belief, Change
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.accumulator import RECENT_HOPS, ScoreAccumulator
+from estimators.damage.innovations.change_points import GRAVE_DROP, ONE_MEMBER, Change, Posterior
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.numerics.arrays import Floats
 from estimators.numerics.work import TokenBucket
 
-_CALM_HOPS = 16  # between two explanations while nothing is going on
+_CALM_HOPS = 16  # between two updates while nothing is going on
 _RESTLESS_HOPS = 12
 _SEARCH_HOPS = (RECENT_HOPS, 4 * RECENT_HOPS, 16 * RECENT_HOPS)
 _SUSPICIOUS = 6.0  # logarithm of the odds for a jump
@@ -24,16 +24,17 @@ _MOST_MOVES, _HOPS_A_MOVE = 32, 8
 _LARGEST_STEP = 0.8
 _NEAR, _FAR, _TOO_FAR = 0.005, 0.04, 0.2
 _DAMPING_TOO_FAR = 1.2
-_CLOSE_SHARE = 0.2
-_FELT = 4.0  # χ² of the step in one hop's evidence
+_CLOSE_SHARE = 0.2  # of the whole change, within which the filter counts as there
+_FELT = 4.0  # χ² of the step in one hop's evidence: two standard deviations
 _RIVALS, _CLEAR_LEAD = 3, 5.0  # the last in log-likelihood
+_SURPRISING_SCORE = 20.0  # χ² of one degree of freedom, passed by chance once in 130,000 tests
 _WRONG_GAIN = 0.15
 _AFTERMATH_SECONDS = 30.0
 _DISTRUST_SECONDS = 3600.0
 
 
 class Conditions(NamedTuple):
-    """How far the present belief can be trusted."""
+    """How far the present posterior can be trusted."""
 
     now: int  # samples
     settled: bool  # the filter was built near it
@@ -44,15 +45,15 @@ class Conditions(NamedTuple):
 class ParameterTracker:
     """Decides when to explain the evidence anew, and when the filter must move to the answer."""
 
-    def __init__(self, unknowns: Unknowns) -> None:
+    def __init__(self, unknowns: ParameterVector) -> None:
         self.unknowns = unknowns
-        self.gatherer = Gatherer(unknowns)
-        self.belief = self.gatherer.history.explain()
-        self._moves = TokenBucket(_MOST_MOVES, _HOPS_A_MOVE * self.gatherer.hop)
+        self.accumulator = ScoreAccumulator(unknowns)
+        self.posterior = self.accumulator.change_points.smooth()
+        self._moves = TokenBucket(_MOST_MOVES, _HOPS_A_MOVE * self.accumulator.hop)
         self._settled = self._hears_tone = False
         self._in_doubt = False  # about which member a new large loss is in
-        self._explain_at = RECENT_HOPS * self.gatherer.hop
-        self._restless_until = _RESTLESS_HOPS * self.gatherer.hop
+        self._update_at = RECENT_HOPS * self.accumulator.hop
+        self._restless_until = _RESTLESS_HOPS * self.accumulator.hop
         self._from_design = True  # and not from what an earlier run learnt
         self._shaken_until = 0
         self._confirmed = -1  # the member whose new large loss has stood up to its rival
@@ -60,57 +61,59 @@ class ParameterTracker:
         self.distrusted_until = np.zeros(len(unknowns.gains), dtype=np.int64)  # samples
 
     def take(self, samples: Floats) -> bool:
-        """Take one hop (samples, channels). Returns whether there is a new belief."""
-        gatherer = self.gatherer
-        gatherer.take(samples, trusted=self.distrusted_until <= gatherer.seen)
+        """Take one hop (samples, channels). Returns whether there is a new posterior."""
+        accumulator = self.accumulator
+        accumulator.take(samples, trusted=self.distrusted_until <= accumulator.seen)
         self._note_shaking(samples)
-        if self._from_design and gatherer.seen // gatherer.hop in _SEARCH_HOPS:
-            gatherer.search()
-            self._explain_at = gatherer.seen
-        return (gatherer.seen >= self._explain_at or self._is_startled()) and self.explain_now()
+        if self._from_design and accumulator.seen // accumulator.hop in _SEARCH_HOPS:
+            accumulator.search()
+            self._update_at = accumulator.seen
+        return (
+            accumulator.seen >= self._update_at or self._fails_score_test()
+        ) and self.update_posterior()
 
-    def explain_now(self) -> bool:
-        """Renew the belief, unless too few samples have come. Returns whether it was renewed."""
-        gatherer = self.gatherer
-        if gatherer.seen < RECENT_HOPS * gatherer.hop:
+    def update_posterior(self) -> bool:
+        """Renew the posterior, unless too few samples have come. Returns whether it was renewed."""
+        accumulator = self.accumulator
+        if accumulator.seen < RECENT_HOPS * accumulator.hop:
             return False
-        if (tone := gatherer.find_tone()) and gatherer.is_sure(tone):
-            before = np.searchsorted(self.belief.stops[:-1], gatherer.seen - 2 * tone.length)
-            gatherer.add_tone(tone, self.belief.means[before])
-        shaken = gatherer.seen < self._shaken_until
+        if (tone := accumulator.find_tone()) and accumulator.is_sure(tone):
+            before = np.searchsorted(self.posterior.stops[:-1], accumulator.seen - 2 * tone.length)
+            accumulator.add_tone(tone, self.posterior.means[before])
+        shaken = accumulator.seen < self._shaken_until
         self._converge(shaken)
         self._in_doubt = False
         self._challenge(shaken)
         # The last steps towards a large loss change its size a little, and not the finding.
-        moved = self.unknowns.distance(self.belief.means[-1], self.belief.means[0])
-        self._settled |= self._distance_to(self.belief) < _CLOSE_SHARE * moved
+        moved = self.unknowns.distance(self.posterior.means[-1], self.posterior.means[0])
+        self._settled |= self._distance_to(self.posterior) < _CLOSE_SHARE * moved
         self._settled &= not self._in_doubt
-        self._hears_tone = bool(gatherer.find_tone() if self.belief.changes else tone)
-        if self._hears_tone or not self._settled or self.belief.unexplained > _SUSPICIOUS:
+        self._hears_tone = bool(accumulator.find_tone() if self.posterior.changes else tone)
+        if self._hears_tone or not self._settled or self.posterior.unexplained > _SUSPICIOUS:
             self.stay_alert()
-        restless = gatherer.seen < max(self._restless_until, self._shaken_until)
-        self._explain_at = gatherer.seen + gatherer.hop * (1 if restless else _CALM_HOPS)
+        restless = accumulator.seen < max(self._restless_until, self._shaken_until)
+        self._update_at = accumulator.seen + accumulator.hop * (1 if restless else _CALM_HOPS)
         return True
 
     @property
     def conditions(self) -> Conditions:
         calm_from = self._shaken_until + _AFTERMATH_SECONDS * self.unknowns.plant.sample_rate
-        shaken = self._shaken_until > 0 and self.gatherer.seen < calm_from
-        return Conditions(self.gatherer.seen, self._settled, self._hears_tone, shaken)
+        shaken = self._shaken_until > 0 and self.accumulator.seen < calm_from
+        return Conditions(self.accumulator.seen, self._settled, self._hears_tone, shaken)
 
     def stay_alert(self) -> None:
-        """Explain after every hop for a while."""
-        self._explain_at = self.gatherer.seen + self.gatherer.hop
-        self._restless_until = self._explain_at + RECENT_HOPS * self.gatherer.hop
+        """Update after every hop for a while."""
+        self._update_at = self.accumulator.seen + self.accumulator.hop
+        self._restless_until = self._update_at + RECENT_HOPS * self.accumulator.hop
 
-    def _converge(self, shaken: bool) -> Belief:
-        """Move filter and belief until they agree. Returns the belief that this began with."""
-        first = self.belief = self.gatherer.history.explain(shaken)
+    def _converge(self, shaken: bool) -> Posterior:
+        """Move filter and posterior until they agree. Returns the one that this began with."""
+        first = self.posterior = self.accumulator.change_points.smooth(shaken)
         self._settled = False
         for _ in range(_MOST_ROUNDS):
-            if not self._follow(self.belief):
+            if not self._follow(self.posterior):
                 break
-            self.belief = self.gatherer.history.explain(shaken)
+            self.posterior = self.accumulator.change_points.smooth(shaken)
         return first
 
     def _challenge(self, shaken: bool) -> None:
@@ -118,23 +121,23 @@ class ParameterTracker:
 
         A filter built on one member's loss favours that member, which can confirm a wrong one.
         """
-        gatherer, members = self.gatherer, self.unknowns.stiffnesses
-        change = self._new_large_loss(self.belief)
+        accumulator, members = self.accumulator, self.unknowns.stiffnesses
+        change = self._new_large_loss(self.posterior)
         if change is None or change.jump.direction == self._confirmed or len(members) < 2:
             self._confirmed = self._confirmed if change else -1
             return
         at, member = change.jump
         size, rivals = change.sizes[member], members[members != member]
-        if gatherer.point[member] > size / 2:
+        if accumulator.point[member] > size / 2:
             return  # the filter has not moved there yet
         shared = -np.log((1 + np.exp(-size)) / 2)  # half of the added flexibility
-        point = self.belief.means[-1].copy()
+        point = self.posterior.means[-1].copy()
         point[member] += shared - size
         point[rivals[change.chances[rivals].argmax()]] += shared
-        gatherer.move_to(point, at, go_over=True)
+        accumulator.move_to(point, at, go_over=True)
         fair = self._new_large_loss(self._converge(shaken))
-        if (final := self._new_large_loss(self.belief)) and fair:
-            self.belief.changes[self.belief.changes.index(final)] = replace(
+        if (final := self._new_large_loss(self.posterior)) and fair:
+            self.posterior.changes[self.posterior.changes.index(final)] = replace(
                 final, chances=fair.chances
             )
             if fair.chances[final.jump.direction] > ONE_MEMBER and self._stands(final, shaken):
@@ -147,27 +150,27 @@ class ParameterTracker:
 
         With several members between two sensors, steps can settle on the wrong one of them.
         """
-        gatherer, members = self.gatherer, self.unknowns.stiffnesses
-        if 2 * len(gatherer.channels) >= len(members):
+        accumulator, members = self.accumulator, self.unknowns.stiffnesses
+        if 2 * len(accumulator.channels) >= len(members):
             return True
         at, member = change.jump
         rivals = members[members != member]
         suspects = [member, *rivals[np.argsort(-change.chances[rivals])[:_RIVALS]].tolist()]
         moves = change.sizes[member] * self.unknowns.directions[:, : self.unknowns.count]
-        points = [self.belief.means[-1] - moves[member] + moves[suspect] for suspect in suspects]
-        misfits = gatherer.misfits(points, at)
+        points = [self.posterior.means[-1] - moves[member] + moves[suspect] for suspect in suspects]
+        misfits = accumulator.misfits(points, at)
         best = 1 + int(misfits[1:].argmin())
         if misfits[0] < misfits[best] - _CLEAR_LEAD:
             return True
         if misfits[best] < misfits[0] - _CLEAR_LEAD:
-            gatherer.move_to(points[best], at, go_over=True)
+            accumulator.move_to(points[best], at, go_over=True)
             self._converge(shaken)
         self._in_doubt = True
         return False
 
-    def _new_large_loss(self, belief: Belief) -> Change | None:
-        young = self.gatherer.seen - _RESTLESS_HOPS * self.gatherer.hop
-        for change in belief.changes:
+    def _new_large_loss(self, posterior: Posterior) -> Change | None:
+        young = self.accumulator.seen - _RESTLESS_HOPS * self.accumulator.hop
+        for change in posterior.changes:
             at, direction = change.jump
             if (
                 at >= young
@@ -180,65 +183,67 @@ class ParameterTracker:
     def _note_shaking(self, samples: Floats) -> None:
         variances = samples.var(axis=0)
         if (variances > _SHAKING * self._usual_variances).mean() > 0.5:
-            self._shaken_until = self.gatherer.seen + _RESTLESS_HOPS * self.gatherer.hop
-            self._explain_at = self.gatherer.seen
+            self._shaken_until = self.accumulator.seen + _RESTLESS_HOPS * self.accumulator.hop
+            self._update_at = self.accumulator.seen
         moved = self._usual_variances + (variances - self._usual_variances) / _USUAL_HOPS
         self._usual_variances = np.where(
             np.isnan(moved), np.fmax(self._usual_variances, variances), moved
         )
 
-    def _is_startled(self) -> bool:
-        """Whether the last hop alone speaks clearly against the belief."""
-        last = self.gatherer.history.stretches[-1]
-        score = last.pull - last.information @ self.belief.means[-1]
-        return bool((score**2 > 20 * last.information.diagonal() + 1e-9).any())
+    def _fails_score_test(self) -> bool:
+        """Whether the last hop alone speaks clearly against the posterior."""
+        last = self.accumulator.change_points.segments[-1]
+        score = last.information_vector - last.information @ self.posterior.means[-1]
+        return bool((score**2 > _SURPRISING_SCORE * last.information.diagonal() + 1e-9).any())
 
-    def _distance_to(self, belief: Belief) -> float:
-        """How far the filter is from the belief, beyond what the belief itself leaves open."""
-        gap = np.abs(belief.means[-1] - self.gatherer.point)
-        return self.unknowns.distance(gap, np.minimum(gap, belief.stds[-1] / 2))
+    def _distance_to(self, posterior: Posterior) -> float:
+        """How far the filter is from the posterior, beyond what that itself leaves open."""
+        gap = np.abs(posterior.means[-1] - self.accumulator.point)
+        return self.unknowns.distance(gap, np.minimum(gap, posterior.stds[-1] / 2))
 
-    def _follow(self, belief: Belief) -> bool:
-        """Move the filter to the belief if it is far. Returns whether the evidence has changed."""
-        gatherer, hop = self.gatherer, self.gatherer.hop
-        since = max((change.jump.at for change in belief.changes), default=0)
-        if since > hop and gatherer.seen - since < 2 * hop:
+    def _follow(self, posterior: Posterior) -> bool:
+        """Move the filter to the posterior if it is far. Returns whether the evidence changed."""
+        accumulator, hop = self.accumulator, self.accumulator.hop
+        since = max((change.jump.at for change in posterior.changes), default=0)
+        if since > hop and accumulator.seen - since < 2 * hop:
             return False  # too few samples since to find levels from
-        if self._drop_wrong_channel(belief):
+        if self._drop_wrong_channel(posterior):
             return True
-        step = belief.means[-1] - gatherer.point
+        step = posterior.means[-1] - accumulator.point
         step[self.unknowns.structural :] = 0
-        distance = self._distance_to(belief)
-        felt = step @ gatherer.history.stretches[-1].information @ step > _FELT
+        distance = self._distance_to(posterior)
+        felt = step @ accumulator.change_points.segments[-1].information @ step > _FELT
         if distance < (_NEAR if felt else _FAR):
             self._settled = True
             return False
-        if not self._moves.take(gatherer.seen):
+        if not self._moves.take(accumulator.seen):
             return False
         step *= min(1.0, _LARGEST_STEP / np.abs(step).max())
-        gatherer.move_to(gatherer.point + step, since, go_over=distance > _FAR / 2)
+        accumulator.move_to(accumulator.point + step, since, go_over=distance > _FAR / 2)
         # Evidence gathered far from where it is now explained, and not gone over, misleads.
-        for stretch, mean in zip(list(gatherer.history.stretches), belief.means, strict=True):
-            off = self.unknowns.distance(mean, stretch.point)
-            damping_off = np.abs(mean - stretch.point)[self.unknowns.dampings].max()
+        for segment, mean in zip(
+            list(accumulator.change_points.segments), posterior.means, strict=True
+        ):
+            off = self.unknowns.distance(mean, segment.point)
+            damping_off = np.abs(mean - segment.point)[self.unknowns.dampings].max()
             if (
                 off > _TOO_FAR or damping_off > _DAMPING_TOO_FAR
-            ) and stretch.point is not gatherer.point:
-                gatherer.history.void(stretch.start, stretch.stop)
+            ) and segment.point is not accumulator.point:
+                accumulator.change_points.void(segment.start, segment.stop)
         return True
 
-    def _drop_wrong_channel(self, belief: Belief) -> bool:
+    def _drop_wrong_channel(self, posterior: Posterior) -> bool:
         """Leave out for a while a channel whose gain has jumped, if two others remain."""
-        gatherer, gains = self.gatherer, self.unknowns.gains
-        early = gatherer.seen <= _RESTLESS_HOPS * gatherer.hop
-        for change in belief.changes:
+        accumulator, gains = self.accumulator, self.unknowns.gains
+        early = accumulator.seen <= _RESTLESS_HOPS * accumulator.hop
+        for change in posterior.changes:
             at, direction = change.jump
             wrong = abs(change.sizes[direction]) - 3 * change.stds[direction] > _WRONG_GAIN
             # Early on, a model that is far off looks the same.
-            if direction in gains and wrong and not early and len(gatherer.channels) > 2:
+            if direction in gains and wrong and not early and len(accumulator.channels) > 2:
                 rest = round(_DISTRUST_SECONDS * self.unknowns.plant.sample_rate)
-                self.distrusted_until[direction - gains[0]] = gatherer.seen + rest
-                gatherer.history.void(at - gatherer.hop)
+                self.distrusted_until[direction - gains[0]] = accumulator.seen + rest
+                accumulator.change_points.void(at - accumulator.hop)
                 return True
         return False
 
@@ -246,6 +251,6 @@ class ParameterTracker:
         """Begin with what an earlier run knew, before any samples."""
         self._from_design = False
         drift = self.unknowns.drift * thresholds.BREAK_TIME * self.unknowns.plant.sample_rate
-        self.gatherer.history.start_from(mean, covariance + drift)
-        self.gatherer.start_at(mean, ())
-        self.belief = self.gatherer.history.explain()
+        self.accumulator.change_points.start_from(mean, covariance + drift)
+        self.accumulator.start_at(mean, ())
+        self.posterior = self.accumulator.change_points.smooth()

@@ -23,7 +23,7 @@ _SENSOR_DRIFT = 0.05  # of its spread at the start
 _DAMPING_WEIGHT = 0.05  # a filter minds a change of damping this much less than one of stiffness
 
 
-class Unknowns:
+class ParameterVector:
     """The order of the unknowns: the logarithm of each parameter over its design value, then each
     channel's gain error, then its lag in samples."""
 

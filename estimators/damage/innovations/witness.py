@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.damage import thresholds
-from estimators.damage.innovations.gatherer import RECENT_HOPS
-from estimators.damage.innovations.history import CONVINCING, Change
+from estimators.damage.innovations.accumulator import RECENT_HOPS
+from estimators.damage.innovations.change_points import CONVINCING, Change
 from estimators.damage.innovations.search import misfit_at
 from estimators.damage.innovations.tracker import ParameterTracker
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State
@@ -21,11 +21,11 @@ _WINDOW_HOPS, _MOST_LAGS = 12, 32
 # A large loss gives up to half of the second before the tracker has caught up.
 _DOUBTED, _GIVEN_UP = 3.0, 100.0
 _FIRST_HOPS = 16  # in which the levels and a far start are still being found
-_SIGMAS = 4.0
+_SIGMAS = 4.0  # passed by chance once in 30,000, on one side
 _SEEN_BEFORE = math.log(10)  # odds against a difference from the model having been there all along
 _ONE_EVENT = 60.0  # s within which a member's jumps count as one
 _SHARE_UNSURE = 0.04  # of a loss: the levels are fitted again after it, and take up a little
-_KEPT_BELIEFS = 8
+_KEPT_POSTERIORS = 8
 
 
 class Jump(NamedTuple):
@@ -64,10 +64,10 @@ class Witness:
     """Runs the tracker, and gives it up for good if the model does not fit."""
 
     def __init__(self, plant: Plant, uncertainty: float) -> None:
-        self.unknowns = Unknowns(plant, uncertainty)
+        self.unknowns = ParameterVector(plant, uncertainty)
         self._tracker = ParameterTracker(self.unknowns)
-        self.hop = self._tracker.gatherer.hop
-        self.is_baseline = False  # whether its belief stands in for a measured baseline
+        self.hop = self._tracker.accumulator.hop
+        self.is_baseline = False  # whether its posterior stands in for a measured baseline
         self._rate = plant.sample_rate
         self._doubt = math.nan  # until the innovations have been white once
         self._excess = 0.0
@@ -77,11 +77,11 @@ class Witness:
         self._waiting = np.empty((0, len(plant.channels)))
         self._faulty: list[tuple[int, int]] = []
         self._shaken: deque[int] = deque(maxlen=4 * _WINDOW_HOPS)  # samples at which it was
-        self._beliefs: deque[tuple[int, Floats, Floats]] = deque(maxlen=_KEPT_BELIEFS)
+        self._posteriors: deque[tuple[int, Floats, Floats]] = deque(maxlen=_KEPT_POSTERIORS)
 
     @property
     def seen(self) -> int:
-        return self._tracker.gatherer.seen
+        return self._tracker.accumulator.seen
 
     @property
     def missing(self) -> int:
@@ -97,18 +97,18 @@ class Witness:
         return self._excess > _GIVEN_UP and self.seen > _FIRST_HOPS * self.hop
 
     def add(self, samples: Floats) -> bool:
-        """Take up to `missing` of (samples, channels). Returns whether there is a new belief."""
+        """Take up to `missing` of (samples, channels). Returns whether there is a new posterior."""
         self._waiting = np.concatenate([self._waiting, samples])
         if self.missing:
             return False
         hop, self._waiting = self._waiting, self._waiting[:0]
         if come := [since for since, until in self._faulty if until <= self.seen]:
-            self._tracker.gatherer.discard_since(min(come))
+            self._tracker.accumulator.discard_since(min(come))
             self._faulty = [span for span in self._faulty if span[1] > self.seen]
         return self._tracker.take(hop) and self._review()
 
     def finish(self) -> bool:
-        return self._tracker.explain_now() and self._review()
+        return self._tracker.update_posterior() and self._review()
 
     def discard(self, since: int, until: int) -> None:
         """Forget the evidence of these samples once they have come: a sensor was faulty."""
@@ -119,9 +119,9 @@ class Witness:
 
     def at(self, samples: Floats) -> tuple[Floats, Floats]:
         """Return the unknowns' means and standard deviations at `samples`, (samples, unknowns)."""
-        belief = self._tracker.belief
-        rows = np.searchsorted(belief.stops[:-1], samples, side="right")
-        return belief.means[rows], belief.stds[rows]
+        posterior = self._tracker.posterior
+        rows = np.searchsorted(posterior.stops[:-1], samples, side="right")
+        return posterior.means[rows], posterior.stds[rows]
 
     def plant_at(self, sample: float) -> Plant:
         return self.unknowns.plant_at(self.at(np.array([sample]))[0][0])
@@ -129,7 +129,7 @@ class Witness:
     def jumps(self) -> list[Jump]:
         """Return the sudden losses of the last half hour that have a before and an after."""
         jumps: dict[tuple[int, int], Jump] = {}
-        for change in self._tracker.belief.changes:
+        for change in self._tracker.posterior.changes:
             at, direction = change.jump
             if direction not in self.unknowns.members:
                 continue
@@ -145,24 +145,26 @@ class Witness:
 
     def tones(self) -> list[float]:
         """Return the steady tones that the load's model has been given, in Hz."""
-        return [tone * self._rate / (2 * np.pi) for tone in self._tracker.gatherer.tones]
+        return [tone * self._rate / (2 * np.pi) for tone in self._tracker.accumulator.tones]
 
     def save(self, before: int | None) -> State:
-        """Return the latest belief, or the last one from `before` a jump that is still pending."""
-        belief = self._tracker.belief
-        mean, covariance = belief.state, belief.covariance
-        if before is not None and self._beliefs:
-            earlier = [kept for kept in self._beliefs if kept[0] <= before] or [self._beliefs[0]]
+        """Return the latest posterior, or the last from `before` a jump that is still pending."""
+        posterior = self._tracker.posterior
+        mean, covariance = posterior.state, posterior.covariance
+        if before is not None and self._posteriors:
+            earlier = [kept for kept in self._posteriors if kept[0] <= before] or [
+                self._posteriors[0]
+            ]
             _, mean, covariance = earlier[-1]
         elif not self.is_trusted:
-            if not self._beliefs:
+            if not self._posteriors:
                 return {}
-            _, mean, covariance = self._beliefs[-1]
+            _, mean, covariance = self._posteriors[-1]
         return {"mean": mean, "covariance": covariance, "is_baseline": np.array(self.is_baseline)}
 
     def restore(self, state: State) -> None:
         self._tracker.start_from(state["mean"], state["covariance"])
-        self._beliefs.append((0, state["mean"], state["covariance"]))
+        self._posteriors.append((0, state["mean"], state["covariance"]))
         self.is_baseline, self._knew_before, self._doubt = bool(state["is_baseline"]), True, 0.0
 
     def _has_a_before(self, change: Change) -> bool:
@@ -170,28 +172,28 @@ class Witness:
 
         The tracker's own evidence cannot say: it was gathered on the site file's values.
         """
-        gatherer, at = self._tracker.gatherer, change.jump.at
+        accumulator, at = self._tracker.accumulator, change.jump.at
         if self._was_before_the_run(at):
             return True
         stop = max(at - self.hop, RECENT_HOPS * self.hop)
         start = max(stop - _WINDOW_HOPS * self.hop, 0)
         is_fresh = self.seen - at <= 2 * _WINDOW_HOPS * self.hop or change.jump not in self._befores
         if is_fresh and not self._befores.get(change.jump):
-            samples = np.empty((0, len(gatherer.channels)))
-            if self.seen - start <= gatherer.levels.capacity:
-                samples = gatherer.levels.recent(self.seen - start)[
-                    : stop - start, gatherer.channels
+            samples = np.empty((0, len(accumulator.channels)))
+            if self.seen - start <= accumulator.levels.capacity:
+                samples = accumulator.levels.recent(self.seen - start)[
+                    : stop - start, accumulator.channels
                 ]
             whole = np.isfinite(samples).all(axis=0)
-            after = self._tracker.belief.means[-1]
+            after = self._tracker.posterior.means[-1]
             before = after.copy()
-            for later in self._tracker.belief.changes:
+            for later in self._tracker.posterior.changes:
                 if later.jump.at > at - RECENT_HOPS * self.hop:  # members may fail together
                     moved = later.jump.direction
                     before -= later.sizes[moved] * self.unknowns.directions[moved]
-            data = samples[:, whole], gatherer.channels[whole], stop - start
+            data = samples[:, whole], accumulator.channels[whole], stop - start
             misfits = [misfit_at(self.unknowns, p, *data) for p in (after, before) if data[0].size]
-            jumps = {each.jump for each in self._tracker.belief.changes}
+            jumps = {each.jump for each in self._tracker.posterior.changes}
             self._befores = {jump: seen for jump, seen in self._befores.items() if jump in jumps}
             self._befores[change.jump] = bool(misfits and misfits[0] - misfits[1] > _SEEN_BEFORE)
         return self._befores[change.jump]
@@ -215,20 +217,20 @@ class Witness:
         )
 
     def _review(self) -> bool:
-        tracker, belief = self._tracker, self._tracker.belief
+        tracker, posterior = self._tracker, self._tracker.posterior
         if tracker.conditions.shaken:
             self._shaken.append(self.seen)
         hops, self._checked = (self.seen - self._checked) // self.hop, self.seen
-        innovations = tracker.gatherer.innovations[-_WINDOW_HOPS * self.hop :]
-        if len(innovations) >= self.hop and len(tracker.gatherer.channels):
-            period = tracker.gatherer.levels.model.period
+        innovations = tracker.accumulator.innovations[-_WINDOW_HOPS * self.hop :]
+        if len(innovations) >= self.hop and len(tracker.accumulator.channels):
+            period = tracker.accumulator.levels.model.period
             excess = predictable_share(innovations, self.hop, period) - thresholds.WHITE
             self._excess = self._excess + excess * min(hops, _WINDOW_HOPS) if excess > 0 else 0.0
             if not self._excess or not math.isnan(self._doubt):
                 self._doubt = self._excess
-        last = self._beliefs[-1][0] if self._beliefs else -math.inf
+        last = self._posteriors[-1][0] if self._posteriors else -math.inf
         if self._doubt == 0 and self.seen - last >= _WINDOW_HOPS * self.hop:
-            self._beliefs.append((self.seen, belief.state, belief.covariance))
+            self._posteriors.append((self.seen, posterior.state, posterior.covariance))
         return True
 
 

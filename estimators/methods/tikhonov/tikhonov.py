@@ -8,10 +8,10 @@ import numpy as np
 
 from estimators.numerics.arrays import Complexes, Floats
 
-_TRIALS = 60
+_TRIALS = 60  # values of λ, at most a factor of 1.3 apart
 _LEAST = 1e-7  # of the largest singular value
 # A problem that needs no regularisation has no corner but a plateau, whose end is then taken.
-_PLATEAU = 0.9
+_PLATEAU = 0.9  # of the greatest curvature; empirical
 
 
 class Deconvolution:

@@ -69,9 +69,11 @@ def test_holding_the_gains_changes_little_even_with_a_channel_that_flickers(
     assert held_std == pytest.approx(std, rel=0.06)
 
 
-def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples):
+@pytest.mark.parametrize("silent", [slice(0), slice(45, 82)])
+def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples, silent):
     prior, smoother = system.prior(0 * system.levels), Smoother(system, hop=16)
-    window, count = samples[:100], 70
+    window, count = samples[:100].copy(), 70
+    window[silent] = np.nan
     before = Prediction(system, np.zeros(system.states), prior, np.zeros(3))
     mean, std = complete(smoother.smooth([complete(smoother.filter(before, window))], count))
 
@@ -92,6 +94,6 @@ def test_smoother_equals_conditioning_on_all_samples_at_once(system, samples):
     expected_std = np.linalg.norm(wanted - gain @ sensed, axis=1)
     assert (np.abs(mean.ravel() - gain @ window.ravel()[valid]) < 1e-3 * expected_std).all()
     # Exact at a block's ends and a gap's edges, and interpolated in between.
-    expected_std, exact = expected_std.reshape(std.shape), [0, 15, 16, 19, 20, 24, 25, 40, 59, 60]
+    expected_std, exact = expected_std.reshape(std.shape), [0, 15, 16, 19, 20, 24, 25, 40, 48, 63]
     assert std[exact] == pytest.approx(expected_std[exact], rel=1e-3)
-    assert std == pytest.approx(expected_std, rel=0.04)
+    assert std == pytest.approx(expected_std, rel=0.05)

@@ -41,6 +41,18 @@ def test_information_equals_its_definition():
     assert np.column_stack([information, right_side]) == pytest.approx(expected[:5])
 
 
+@pytest.mark.parametrize("factor", [1e-5, 0.7, 3e6])
+def test_finds_the_factor_that_made_the_spectra(factor):
+    random = np.random.default_rng(0)
+    roots = random.normal(size=(4, 2, 3, 3)) + 1j * random.normal(size=(4, 2, 3, 3))
+    spectra = roots @ roots.conj().mT
+    basis, true = spectra.real + spectra.imag, np.array([factor, 1])
+    likelihood = Likelihood(basis, np.tensordot(true, basis, axes=(0, 1)), np.full(4, 10.0))
+    found, gain = likelihood.likeliest_factor(*np.eye(2))
+    assert found == pytest.approx(factor, rel=0.03)
+    assert gain == pytest.approx(likelihood.cost(np.ones(2)) - likelihood.cost(true), rel=0.01)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_nonnegative_minimum_equals_scipy(seed):
     random = np.random.default_rng(seed)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.sensitivity import SensitivityFilter, perturbed_models
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
 from tests.support.five_storey import NOISE, record, tracked_plant
@@ -22,14 +22,14 @@ def scipy_innovations(system, samples):
 
 
 def test_innovations_and_their_derivatives_equal_differences_of_scipy_filters():
-    unknowns = Unknowns(tracked_plant(), 0.1)
+    unknowns = ParameterVector(tracked_plant(), 0.1)
     model, point = LoadModel(unknowns.plant), np.zeros(unknowns.count)
     levels = np.zeros(model.level_count)
     levels[[0, 11]] = 1e7, 1.0
     levels[model.noise_levels], levels[model.drift_levels] = NOISE**2, 1e-5 * NOISE**2
     system, samples = NoisySystem(model, levels), record(3, seed=0).channels
-    ours = SensitivityFilter(system, nudged_models(model, unknowns, point), np.arange(3))
-    innovations, slopes = ours.run(samples)
+    ours = SensitivityFilter(system, perturbed_models(model, unknowns, point), np.arange(3))
+    innovations, jacobian = ours.run(samples)
 
     expected, whitener = scipy_innovations(system, samples)
     assert innovations == pytest.approx(expected @ whitener.T, abs=1e-2)
@@ -40,4 +40,4 @@ def test_innovations_and_their_derivatives_equal_differences_of_scipy_filters():
             for at in (step, -step)
         )
         difference = (up - down) @ whitener.T / 2e-3
-        assert np.linalg.norm(slopes[:, index] - difference) < 0.02 * np.linalg.norm(difference)
+        assert np.linalg.norm(jacobian[:, index] - difference) < 0.02 * np.linalg.norm(difference)

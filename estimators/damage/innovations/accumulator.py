@@ -2,39 +2,39 @@
 
 import numpy as np
 
-from estimators.damage.innovations.evidence import Evidence, weigh
-from estimators.damage.innovations.history import History
+from estimators.damage.innovations.change_points import ChangePointSmoother
+from estimators.damage.innovations.evidence import SegmentEvidence, weigh
 from estimators.damage.innovations.search import better_start, misfit_at
-from estimators.damage.innovations.sensitivity import SensitivityFilter, nudged_models
+from estimators.damage.innovations.sensitivity import SensitivityFilter, perturbed_models
 from estimators.damage.innovations.tones import Tone, strongest_tone
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
-from estimators.noise.tracker import LevelTracker, hop_length
+from estimators.noise.adaptation import AdaptiveLevels, hop_length
 from estimators.numerics.arrays import Flags, Floats, Integers
 from estimators.numerics.work import complete
 
 RECENT_HOPS = 3
 _REACH_HOPS = 48  # how far back samples can be gone over again
 _MOST_TONES = 4
-_NEAR_A_MODE = 0.08
-_DECAY_TIMES = 4.0
-_LEAST_VALID = 0.9
+_NEAR_A_MODE = 0.08  # of a frequency's logarithm
+_DECAY_TIMES = 4.0  # after which a mode has kept e⁻⁴, or 2 %, of its phase
+_LEAST_VALID = 0.9  # share of a hop's samples
 
 
-class Gatherer:
-    """Writes the evidence of each hop into a history, and rewrites it when it knows better."""
+class ScoreAccumulator:
+    """Writes the evidence of each hop for the smoother, and rewrites it when it knows better."""
 
-    def __init__(self, unknowns: Unknowns) -> None:
+    def __init__(self, unknowns: ParameterVector) -> None:
         self._unknowns = unknowns
         model = LoadModel(unknowns.plant)
         self.hop = hop_length(model, periods=1 / 3, seconds=0.8)
-        self.history = History(unknowns, self.hop)
-        self.levels = LevelTracker(model, self.hop, routine_spans=0.5)
+        self.change_points = ChangePointSmoother(unknowns, self.hop)
+        self.levels = AdaptiveLevels(model, self.hop, routine_spans=0.5)
         self._reach = min(_REACH_HOPS * self.hop, self.levels.capacity - RECENT_HOPS * self.hop)
-        self.point = np.zeros(unknowns.count)  # where the filter is built
+        self.point = np.zeros(unknowns.count)  # where the filter is linearised
         self._first_sound = 0  # no sample before this one is gone over again
-        self._nudged: list[LoadModel] = []
+        self._perturbed: list[LoadModel] = []
         self._filter: SensitivityFilter | None = None
         self._innovations = np.empty((0, 0))  # the latest of this filter, up to its reach
 
@@ -61,26 +61,28 @@ class Gatherer:
 
     def discard_since(self, sample: int) -> None:
         """Void the evidence from `sample` up to now, for good."""
-        self.history.void(sample)
+        self.change_points.void(sample)
         self._first_sound = self.seen
 
     def take(self, samples: Floats, trusted: Flags) -> None:
         """Take one hop (samples, channels), of which only the `trusted` channels count."""
         samples = np.where(trusted, samples, np.nan)
-        count, energies = self._unknowns.count, np.zeros(len(samples))
+        count, nis = self._unknowns.count, np.zeros(len(samples))
         evidence = np.zeros((count, count)), np.zeros(count)
         if self._filter is not None:
             if np.isfinite(samples[:, self.channels]).all(axis=1).mean() < _LEAST_VALID:
                 self._filter = None
             else:
-                innovations, slopes = self._filter.run(samples)
-                evidence, energies = (
-                    weigh(innovations, slopes, self.point),
+                innovations, jacobian = self._filter.run(samples)
+                evidence, nis = (
+                    weigh(innovations, jacobian, self.point),
                     (innovations**2).sum(axis=1),
                 )
                 self._innovations = np.concatenate([self._innovations, innovations])[-self._reach :]
-        self.history.add(Evidence(self.seen, self.seen + len(samples), self.point, *evidence))
-        self.levels.observe(samples, energies)
+        self.change_points.add(
+            SegmentEvidence(self.seen, self.seen + len(samples), self.point, *evidence)
+        )
+        self.levels.observe(samples, nis)
         was_due = self.levels.due
         changed = was_due and complete(self.levels.refit())
         if changed or not np.array_equal(self._usable_channels(), self.channels):
@@ -102,8 +104,8 @@ class Gatherer:
         length = min(len(samples), 4 * self.levels.shortest)
         point = better_start(self._unknowns, self.point, samples, channels, length)
         if point is not None:
-            self.history.jumps = []
-            self.history.void(0)
+            self.change_points.jumps = []
+            self.change_points.void(0)
             self.move_to(point, 0, go_over=True)
 
     def misfits(self, points: list[Floats], since: int) -> Floats:
@@ -120,11 +122,13 @@ class Gatherer:
         stiffnesses = self._unknowns.stiffnesses
         information, score = np.eye(len(stiffnesses)), np.zeros(len(stiffnesses))
         tried = RECENT_HOPS * self.hop // 2
-        for stretch in reversed(self.history.stretches):
-            if (length := self.seen - stretch.start) > len(self._innovations):
+        for segment in reversed(self.change_points.segments):
+            if (length := self.seen - segment.start) > len(self._innovations):
                 break
-            information = information + stretch.information[np.ix_(stiffnesses, stiffnesses)]
-            score = score + (stretch.pull - stretch.information @ self.point)[stiffnesses]
+            information = information + segment.information[np.ix_(stiffnesses, stiffnesses)]
+            score = (
+                score + (segment.information_vector - segment.information @ self.point)[stiffnesses]
+            )
             gain = (score @ np.linalg.solve(information, score) - len(stiffnesses)) / 2
             stiffness_gain = max(stiffness_gain, gain)
             if length >= 2 * tried:
@@ -151,9 +155,13 @@ class Gatherer:
         complete(self.levels.refit(rationed=False))
         self._innovations = self._innovations[:0]
         # What was gathered while the machine ran up is beyond repair.
-        jumps = [jump.at for jump in self.history.jumps if jump.at > self.seen - 3 * self._reach]
-        self.history.void(min([*jumps, self.seen - 2 * tone.length]) - self.hop)
-        self.history.jumps = [jump for jump in self.history.jumps if jump.at not in jumps]
+        jumps = [
+            jump.at for jump in self.change_points.jumps if jump.at > self.seen - 3 * self._reach
+        ]
+        self.change_points.void(min([*jumps, self.seen - 2 * tone.length]) - self.hop)
+        self.change_points.jumps = [
+            jump for jump in self.change_points.jumps if jump.at not in jumps
+        ]
         self._go_over(self.seen - tone.length + RECENT_HOPS * self.hop)
 
     def _usable_channels(self) -> Integers:
@@ -161,14 +169,18 @@ class Gatherer:
             return np.empty(0, dtype=np.int64)
         recent = self.levels.recent(RECENT_HOPS * self.hop)
         shares = np.isfinite(recent).reshape(RECENT_HOPS, self.hop, -1).mean(axis=1)
-        return np.flatnonzero(self.levels.fit.heard & (shares.min(axis=0) >= _LEAST_VALID))
+        return np.flatnonzero(
+            self.levels.fit.has_noise_level & (shares.min(axis=0) >= _LEAST_VALID)
+        )
 
     def _build_filter(self, channels: Integers) -> SensitivityFilter | None:
         if self.levels.fit is None or not len(channels):
             return None
         model = self.levels.model
-        self._nudged = self._nudged or nudged_models(model, self._unknowns, self.point)
-        return SensitivityFilter(NoisySystem(model, self.levels.fit.levels), self._nudged, channels)
+        self._perturbed = self._perturbed or perturbed_models(model, self._unknowns, self.point)
+        return SensitivityFilter(
+            NoisySystem(model, self.levels.fit.levels), self._perturbed, channels
+        )
 
     def _go_over(self, since: int) -> None:
         """Build the filter anew, and with it the evidence from sample `since`, as far as it can."""
@@ -185,14 +197,16 @@ class Gatherer:
             np.isfinite(samples[:, self.channels]).all(axis=1).reshape(-1, self.hop).mean(axis=1)
         )
         first += self.hop * int(np.flatnonzero(whole < _LEAST_VALID).max(initial=-1) + 1)
-        stretches = self.history.stretches
+        segments = self.change_points.segments
         # What came before a jump belongs to another model than this filter's.
         jumps = [
-            jump.at for jump in self.history.jumps if jump.direction not in self._unknowns.gains
+            jump.at
+            for jump in self.change_points.jumps
+            if jump.direction not in self._unknowns.gains
         ]
         since = min(max(since, first + self.hop, self.seen - self._reach, *jumps), self.seen)
-        redone = [index for index, stretch in enumerate(stretches) if stretch.start >= since]
-        since = stretches[redone[0]].start if redone else self.seen
+        redone = [index for index, segment in enumerate(segments) if segment.start >= since]
+        since = segments[redone[0]].start if redone else self.seen
 
         def between(start: int, stop: int) -> Floats:
             return samples[len(samples) - (self.seen - start) :][: stop - start]
@@ -201,13 +215,13 @@ class Gatherer:
         self._filter.settle(lead_in, self.levels.static_levels())
         latest = [np.empty((0, len(self.channels)))]
         for index in redone:
-            old, hops = stretches[index], []
+            old, hops = segments[index], []
             for start in range(old.start, old.stop, self.hop):
-                innovations, slopes = self._filter.run(between(start, start + self.hop))
+                innovations, jacobian = self._filter.run(between(start, start + self.hop))
                 latest.append(innovations)
-                hops.append(weigh(innovations, slopes, self.point))
-            information, pull = (np.sum(terms, axis=0) for terms in zip(*hops, strict=True))
-            stretches[index] = Evidence(old.start, old.stop, self.point, information, pull)
+                hops.append(weigh(innovations, jacobian, self.point))
+            information, vector = (np.sum(terms, axis=0) for terms in zip(*hops, strict=True))
+            segments[index] = SegmentEvidence(old.start, old.stop, self.point, information, vector)
         # The older innovations are another filter's, but still show for how long a tone has lasted.
         kept = len(self._innovations) - (self.seen - since)
         if kept > 0 and np.array_equal(channels_before, self.channels):
@@ -223,6 +237,6 @@ class Gatherer:
         """Take the model at `point`, with `tones`, to hold from sample `since`."""
         # The channels' gains and lags are small enough for the filter to leave them at zero.
         self.point = point * (np.arange(len(point)) < self._unknowns.structural)
-        self._nudged = []
+        self._perturbed = []
         model = self.levels.model.changed(self._unknowns.plant_at(point), tones)
         self.levels.change_model(model, since)

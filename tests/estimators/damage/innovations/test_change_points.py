@@ -1,13 +1,13 @@
-"""The history on made-up evidence, where the truth and its distribution are known."""
+"""The smoother on made-up evidence, where the truth and its distribution are known."""
 
 import numpy as np
 import pytest
 import scipy.signal
 
 from estimators.damage import thresholds
-from estimators.damage.innovations.evidence import Evidence
-from estimators.damage.innovations.history import History
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.change_points import ChangePointSmoother
+from estimators.damage.innovations.evidence import SegmentEvidence
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.damage.innovations.witness import predictable_share
 from tests.support.five_storey import tracked_plant
 
@@ -15,17 +15,19 @@ HOP = 400  # one second
 
 
 def explained(seconds, stiffness=lambda time: np.zeros(5), view=None):
-    """Return the history, and its belief, after evidence to 3 % in each second."""
-    unknowns, random = Unknowns(tracked_plant(), 0.1), np.random.default_rng(0)
-    history = History(unknowns, HOP)
+    """Return the smoother, and its posterior, after evidence to 3 % in each second."""
+    unknowns, random = ParameterVector(tracked_plant(), 0.1), np.random.default_rng(0)
+    smoother = ChangePointSmoother(unknowns, HOP)
     view = np.eye(unknowns.count) / 0.03 if view is None else view
     for time in range(seconds):
         truth = np.r_[stiffness(time), np.zeros(unknowns.count - 5)]
         reading = view @ truth + random.normal(size=len(view))
-        history.add(Evidence(time * HOP, (time + 1) * HOP, truth, view.T @ view, reading @ view))
+        smoother.add(
+            SegmentEvidence(time * HOP, (time + 1) * HOP, truth, view.T @ view, reading @ view)
+        )
         if time % 20 == 19:
-            belief = history.explain()
-    return history, belief
+            posterior = smoother.smooth()
+    return smoother, posterior
 
 
 def drop(members, size, at):
@@ -48,9 +50,9 @@ def test_members_that_cannot_be_told_apart_share_the_chance():
 
 
 def test_memory_is_bounded():
-    history = explained(3000)[0]
-    assert len(history.stretches) <= 48
-    assert history.stretches[0].start > 0
+    smoother = explained(3000)[0]
+    assert len(smoother.segments) <= 48
+    assert smoother.segments[0].start > 0
 
 
 @pytest.mark.parametrize("pole", [0.0, 0.5, 0.8])

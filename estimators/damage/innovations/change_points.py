@@ -1,8 +1,13 @@
 """Explains the evidence of the last half hour as slow drift and a few sudden jumps.
 
-A Kalman filter and smoother run over the stretches of evidence. The smoother's residuals give, for
-every stretch and every direction at once, the likelihood of a jump there (de Jong and Penzer,
-1998). Jumps are added, moved and dropped one at a time.
+A Kalman filter and smoother run over the segments of evidence. The smoother's residuals give, for
+every segment and every direction at once, the likelihood of a jump there (de Jong and Penzer,
+1998). With the smoother's score r and information N there, a direction d, and a jump's prior
+standard deviation σ,
+
+    s = dᵀ r,    w = dᵀ N d + 1 / σ²,    log odds = (s² / w - log(w σ²)) / 2.
+
+Jumps are added, moved and dropped one at a time.
 """
 
 from dataclasses import dataclass
@@ -10,29 +15,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.damage.innovations.evidence import Evidence
-from estimators.damage.innovations.unknowns import Unknowns
+from estimators.damage.innovations.evidence import SegmentEvidence
+from estimators.damage.innovations.unknowns import ParameterVector
 from estimators.numerics.arrays import Floats
 
-# Stretches double in length with age, so that about fifty of them cover some 1500 hops.
+# Segments double in length with age, so that about fifty of them cover some 1500 hops.
 _OF_EACH_LENGTH = 6
 _LENGTHS = 8
-_TYPICAL_JUMP = 0.5
-# Logarithms of the odds for a jump. With a test every few seconds for years, they must be long.
+_TYPICAL_JUMP = 0.5  # σ, of a logarithm
+# Logarithms of the odds for a jump. With a test every few seconds for years, they must be long:
+# odds of e¹² come by chance at most once in e¹² tests, if the evidence is as sure as it says.
 CONVINCING, _KEPT = 12.0, 8.0
 # A large jump shows its true odds only once the filter has moved there, so while the structure
 # is shaken a hint is enough to try it, and it is tried before a sensor is blamed.
 _WORTH_TRYING = 3.5
 ONE_MEMBER = 0.99  # the chance from which a jump is put down to one direction
-GRAVE_DROP = 0.3
+GRAVE_DROP = 0.3  # of a logarithm: a loss of a quarter
 _MOST_JUMPS = 8
 _HOPS_AFTER = 4
 _SAME_JUMP_HOPS = 3  # a member does not jump twice within this time
 
 
 class Jump(NamedTuple):
-    at: int  # the first sample of the stretch before which it happened
-    direction: int  # a row of `Unknowns.directions`
+    at: int  # the first sample of the segment before which it happened
+    direction: int  # a row of `ParameterVector.directions`
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,65 +53,65 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Belief:
+class Posterior:
     """What is made of the evidence."""
 
-    stops: Floats  # (stretches,), samples
-    means: Floats  # (stretches, unknowns)
+    stops: Floats  # (segments,), samples
+    means: Floats  # (segments, unknowns)
     stds: Floats
-    state: Floats  # the latest state, as `Unknowns` orders it
+    state: Floats  # the latest state, as `ParameterVector` orders it
     covariance: Floats
     changes: list[Change]  # in the order of time
     unexplained: float  # the logarithm of the odds for one more jump
 
 
 class _Pass(NamedTuple):
-    odds: Floats  # (stretches, directions), logarithms
+    odds: Floats  # (segments, directions), logarithms
     sizes: Floats
     stds: Floats
-    states: Floats  # (stretches, states), smoothed
+    states: Floats  # (segments, states), smoothed
     covariances: Floats
 
 
-class History:
-    """Recent evidence stretch by stretch, and all before it as one Gaussian."""
+class ChangePointSmoother:
+    """Recent evidence segment by segment, and all before it as one Gaussian."""
 
-    def __init__(self, unknowns: Unknowns, hop: int) -> None:
+    def __init__(self, unknowns: ParameterVector, hop: int) -> None:
         self._unknowns, self._hop = unknowns, hop
         self._mean, self._covariance = np.zeros(unknowns.count), unknowns.prior
-        self.stretches: list[Evidence] = []
+        self.segments: list[SegmentEvidence] = []
         self.jumps: list[Jump] = []
 
-    def add(self, evidence: Evidence) -> None:
-        stretches = self.stretches
-        stretches.append(evidence)
+    def add(self, evidence: SegmentEvidence) -> None:
+        segments = self.segments
+        segments.append(evidence)
         jump_times = {jump.at + side * self._hop for jump in self.jumps for side in (-1, 0, 1)}
         for doubling in range(_LENGTHS - 1):
             length = self._hop << doubling
-            alike = [i for i, s in enumerate(stretches) if length <= s.stop - s.start < 2 * length]
+            alike = [i for i, s in enumerate(segments) if length <= s.stop - s.start < 2 * length]
             if len(alike) <= _OF_EACH_LENGTH:
                 break
-            first = next((i for i in alike[:-2] if stretches[i].stop not in jump_times), None)
+            first = next((i for i in alike[:-2] if segments[i].stop not in jump_times), None)
             if first is not None:
-                stretches[first : first + 2] = [stretches[first].joined(stretches[first + 1])]
-        while len(stretches) > _OF_EACH_LENGTH * _LENGTHS:
-            oldest = stretches.pop(0)
+                segments[first : first + 2] = [segments[first].joined(segments[first + 1])]
+        while len(segments) > _OF_EACH_LENGTH * _LENGTHS:
+            oldest = segments.pop(0)
             covariance = self._covariance + self._noise_before(oldest, self.jumps)
             self._mean, self._covariance, *_ = self._absorb(self._mean, covariance, oldest)
             self.jumps = [jump for jump in self.jumps if jump.at > oldest.start]
 
     def void(self, start: int, stop: float = np.inf) -> None:
-        """Discard the evidence of every stretch that has a sample from `start` to `stop`."""
-        self.stretches = [
-            s.voided() if s.stop > start and s.start < stop else s for s in self.stretches
+        """Discard the evidence of every segment that has a sample from `start` to `stop`."""
+        self.segments = [
+            s.voided() if s.stop > start and s.start < stop else s for s in self.segments
         ]
 
-    def explain(self, shaken: bool = False) -> Belief:
+    def smooth(self, shaken: bool = False) -> Posterior:
         """Revise the jumps by all the evidence. They are likelier if the structure is `shaken`."""
-        if not self.stretches:
+        if not self.segments:
             mean, covariance = self._mean, self._covariance
             stds = np.sqrt(covariance.diagonal())
-            return Belief(np.zeros(1), mean[None], stds[None], mean, covariance, [], 0)
+            return Posterior(np.zeros(1), mean[None], stds[None], mean, covariance, [], 0)
         changes: list[Change] = []
         untried = list(self.jumps)
         while True:
@@ -113,7 +119,7 @@ class History:
             jumps = [change.jump for change in changes] + untried[1:]
             untried = untried[1:]
             clean = self._without_transitions(jumps)
-            result = self._smooth(clean, jumps)
+            result = self._run(clean, jumps)
             if shaken:
                 result.odds[:, self._unknowns.gains] -= CONVINCING
             best = float(result.odds.max())
@@ -123,11 +129,11 @@ class History:
             elif not retrying:
                 break
         self.jumps = sorted(jumps)
-        if clean is not self.stretches:
-            result = self._smooth(self.stretches, jumps)
+        if clean is not self.segments:
+            result = self._run(self.segments, jumps)
         variances = result.covariances.diagonal(axis1=1, axis2=2)
-        return Belief(
-            np.array([stretch.stop for stretch in self.stretches], dtype=np.float64),
+        return Posterior(
+            np.array([segment.stop for segment in self.segments], dtype=np.float64),
             result.states,
             np.sqrt(np.maximum(variances, 0)),
             result.states[-1],
@@ -137,10 +143,10 @@ class History:
         )
 
     def _likeliest_change(self, result: _Pass) -> Change:
-        stretch, direction = np.unravel_index(result.odds.argmax(), result.odds.shape)
+        segment, direction = np.unravel_index(result.odds.argmax(), result.odds.shape)
         weights = np.exp(result.odds - result.odds.max())
         each = result.odds.argmax(axis=0), np.arange(result.odds.shape[1])
-        jump = Jump(self.stretches[stretch].start, int(direction))
+        jump = Jump(self.segments[segment].start, int(direction))
         return Change(
             jump,
             float(result.odds.max()),
@@ -149,12 +155,12 @@ class History:
             result.stds[each],
         )
 
-    def _smooth(self, stretches: list[Evidence], jumps: list[Jump]) -> _Pass:
+    def _run(self, segments: list[SegmentEvidence], jumps: list[Jump]) -> _Pass:
         mean, covariance, steps = self._mean, self._covariance, []
-        for stretch in stretches:
-            covariance = covariance + self._noise_before(stretch, jumps)
+        for segment in segments:
+            covariance = covariance + self._noise_before(segment, jumps)
             before = mean, covariance
-            mean, covariance, *gains = self._absorb(mean, covariance, stretch)
+            mean, covariance, *gains = self._absorb(mean, covariance, segment)
             steps.append((*before, *gains))
         means, covariances, scores, informations, loops = map(np.array, zip(*steps, strict=True))
         for index in range(len(steps) - 2, -1, -1):
@@ -162,16 +168,16 @@ class History:
             informations[index] += loops[index].T @ informations[index + 1] @ loops[index]
 
         directions = self._unknowns.directions
-        pulls = scores @ directions.T
+        projected = scores @ directions.T
         precisions = np.maximum(((directions @ informations) * directions).sum(axis=2), 0)
         wide = precisions + _TYPICAL_JUMP**-2
-        odds = (pulls**2 / wide - np.log(wide * _TYPICAL_JUMP**2)) / 2
-        starts = np.array([stretch.start for stretch in self.stretches])
+        odds = (projected**2 / wide - np.log(wide * _TYPICAL_JUMP**2)) / 2
+        starts = np.array([segment.start for segment in self.segments])
         for at, direction in jumps:
             odds[np.abs(starts - at) < _SAME_JUMP_HOPS * self._hop, direction] = -np.inf
         return _Pass(
             odds,
-            pulls / (precisions + 1),
+            projected / (precisions + 1),
             (precisions + 1) ** -0.5,
             means + (covariances @ scores[:, :, None])[:, :, 0],
             np.concatenate(
@@ -179,32 +185,34 @@ class History:
             ),
         )
 
-    def _without_transitions(self, jumps: list[Jump]) -> list[Evidence]:
+    def _without_transitions(self, jumps: list[Jump]) -> list[SegmentEvidence]:
         """Return the evidence for a further jump: none from the hop on each side of a known one.
 
         One of the two is part before and part after, which can pass for a loss in a neighbour.
         """
-        hop, now = self._hop, self.stretches[-1].stop
+        hop, now = self._hop, self.segments[-1].stop
         times = [at for at, _ in jumps if now - at >= _HOPS_AFTER * hop]
         mixed = {(at + side, at + side + hop) for at in times for side in (-hop, 0)}
         if not mixed:
-            return self.stretches
-        return [s.voided() if (s.start, s.stop) in mixed else s for s in self.stretches]
+            return self.segments
+        return [s.voided() if (s.start, s.stop) in mixed else s for s in self.segments]
 
-    def _noise_before(self, stretch: Evidence, jumps: list[Jump]) -> Floats:
-        noise = self._unknowns.drift * (stretch.stop - stretch.start)
+    def _noise_before(self, segment: SegmentEvidence, jumps: list[Jump]) -> Floats:
+        noise = self._unknowns.drift * (segment.stop - segment.start)
         for jump in jumps:
-            if jump.at == stretch.start:
+            if jump.at == segment.start:
                 direction = self._unknowns.directions[jump.direction]
                 noise += np.outer(direction, direction)
         return noise
 
-    def _absorb(self, mean: Floats, covariance: Floats, stretch: Evidence) -> tuple[Floats, ...]:
-        """Return the mean and covariance after `stretch`, and the three terms for the smoother."""
-        information = stretch.information
+    def _absorb(
+        self, mean: Floats, covariance: Floats, segment: SegmentEvidence
+    ) -> tuple[Floats, ...]:
+        """Return the mean and covariance after `segment`, and the three terms for the smoother."""
+        information = segment.information
         unit = np.eye(len(mean))
         inverse = np.asarray(np.linalg.inv(unit + information @ covariance), dtype=np.float64)
-        score = inverse @ (stretch.pull - information @ mean)
+        score = inverse @ (segment.information_vector - information @ mean)
         after = covariance @ inverse
         return (
             mean + covariance @ score,

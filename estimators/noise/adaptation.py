@@ -13,13 +13,15 @@ from estimators.numerics.compiled import kernel
 from estimators.numerics.state import State
 from estimators.numerics.work import Work
 
-# Four cumulative-sum tests watch the innovations for these changes of variance.
+# Four cumulative-sum tests (Page, 1954) watch the innovations for these ratios ρ of their variance.
+# With a sample's m values and its normalised innovation squared (NIS), scaled to a usual mean of m,
+#     sum ← max(0, sum + (NIS (1 - 1 / ρ) - m log ρ) / 2).
 _RATIOS = np.array([4.0, 1 / 4.0, 1.3, 1 / 1.3])
 _LOG_RATIOS = np.log(_RATIOS)
 _SLOPES = 1 - 1 / _RATIOS
-_ALARM = 25.0  # log-likelihood
+_ALARM = 25.0  # log-likelihood: white innovations take over e²⁵ samples on average to reach it
 # The slots of the watch: counts of samples, the innovations' usual size, and the four tests.
-_SEEN, _DUE, _EARLIEST, _CHANGED, _ALARMED, _ENERGY, _VALUES, _SUMS = range(8)
+_SEEN, _DUE, _EARLIEST, _CHANGED, _ALARMED, _NIS, _VALUES, _SUMS = range(8)
 _SINCE, _SLOTS = _SUMS + len(_RATIOS), _SUMS + 2 * len(_RATIOS)
 
 _MOST_HISTORY = 2**20  # values, 8 MB
@@ -34,7 +36,7 @@ def hop_length(model: LoadModel, periods: float, seconds: float) -> int:
     return min(grain * math.ceil(least / grain), 4096)
 
 
-class LevelTracker:
+class AdaptiveLevels:
     """Keeps the recent samples, and levels that fit them."""
 
     def __init__(self, model: LoadModel, hop: int, routine_spans: float) -> None:
@@ -65,13 +67,13 @@ class LevelTracker:
         """Whether `refit` should be called now."""
         return self._watch.item(_SEEN) >= self._watch.item(_DUE)
 
-    def observe(self, samples: Floats, energies: Floats, stop_when_due: bool = False) -> int:
+    def observe(self, samples: Floats, nis: Floats, stop_when_due: bool = False) -> int:
         """Take (samples, channels) and the filter's squared whitened innovations (samples,).
 
         Returns how many samples were taken: all, unless told to stop when a fit is due.
         """
         return _observe(
-            np.ascontiguousarray(samples), energies, self._history, self._watch, stop_when_due
+            np.ascontiguousarray(samples), nis, self._history, self._watch, stop_when_due
         )
 
     def recent(self, count: int) -> Floats:
@@ -118,9 +120,9 @@ class LevelTracker:
         watch[_SUMS:_SINCE], watch[_SINCE:] = 0, self.seen
         return self.fit is not before
 
-    def calibrate(self, samples: Floats, energies: Floats) -> None:
+    def calibrate(self, samples: Floats, nis: Floats) -> None:
         """Take the innovations of recent `samples` under the present levels as the usual ones."""
-        self._watch[_ENERGY], self._watch[_VALUES] = energies.sum(), np.isfinite(samples).sum()
+        self._watch[_NIS], self._watch[_VALUES] = nis.sum(), np.isfinite(samples).sum()
 
     def static_levels(self) -> Floats:
         """Return levels that would explain the readings so far as constant loads."""
@@ -140,14 +142,17 @@ class LevelTracker:
     def save_learnt(self) -> State:
         if self.fit is None:
             return {}
-        return {name: np.array(value) for name, value in vars(self.fit).items()}
+        values = self.fit.levels, self.fit.has_noise_level, self.fit.span, self.fit.mismatch
+        return dict(
+            zip(("levels", "heard", "span", "mismatch"), map(np.array, values), strict=True)
+        )
 
     def restore(self, state: State) -> None:
         if "levels" in state:
             self.fit = Fit(state["levels"], state["heard"], int(state["span"]), state["mismatch"])
 
     def usable(self, age: int) -> tuple[Floats, Integers]:
-        """Return the longest stretch within `age` that has no long gap, and its channels."""
+        """Return the longest segment within `age` that has no long gap, and its channels."""
         spans = [span for span in self._spans if span <= max(age, self.shortest)]
         samples = self.recent(spans[-1])
         valid = np.isfinite(samples)
@@ -156,10 +161,10 @@ class LevelTracker:
             clean = np.array(
                 [_since_long_gap(column, self.model.period / 16) for column in valid.T]
             )
-            # Poor levels are better than none: a channel not yet heard is taken with any gaps.
-            unheard = True if self.fit is None else ~self.fit.heard
+            # Poor levels are better than none: a channel with none yet is taken with any gaps.
+            is_new = True if self.fit is None else ~self.fit.has_noise_level
             half_there = valid[-self.shortest :].sum(axis=0) >= min(self.seen, self.shortest) / 2
-            channels = np.flatnonzero(half_there & ((clean >= self.shortest) | unheard))
+            channels = np.flatnonzero(half_there & ((clean >= self.shortest) | is_new))
             reach = clean[channels].min(initial=spans[-1])
             span = max((span for span in spans if span <= reach), default=self.shortest)
             samples = _bridge_gaps(samples[-span:, channels])
@@ -185,7 +190,7 @@ def _bridge_gaps(samples: Floats) -> Floats:
 
 @kernel
 def _observe(
-    samples: Floats, energies: Floats, history: Floats, watch: Floats, stop_when_due: bool
+    samples: Floats, nis: Floats, history: Floats, watch: Floats, stop_when_due: bool
 ) -> int:
     slot = int(watch[_SEEN]) % len(history)
     for row in range(len(samples)):
@@ -196,18 +201,18 @@ def _observe(
         slot = slot + 1 if slot + 1 < len(history) else 0
         watch[_SEEN] += 1
 
-        if watch[_ENERGY] > 0:
-            energy = energies[row] * watch[_VALUES] / watch[_ENERGY]
+        if watch[_NIS] > 0:
+            square = nis[row] * watch[_VALUES] / watch[_NIS]
             for test in range(len(_RATIOS)):
                 evidence = (
-                    watch[_SUMS + test] + (energy * _SLOPES[test] - values * _LOG_RATIOS[test]) / 2
+                    watch[_SUMS + test] + (square * _SLOPES[test] - values * _LOG_RATIOS[test]) / 2
                 )
                 if evidence > _ALARM:
                     watch[_CHANGED] = max(watch[_CHANGED], watch[_SINCE + test])
                     watch[_DUE], watch[_ALARMED] = min(watch[_DUE], watch[_EARLIEST]), True
                 watch[_SUMS + test] = max(evidence, 0.0)
                 watch[_SINCE + test] = watch[_SINCE + test] if evidence > 0 else watch[_SEEN]
-            watch[_ENERGY] += energies[row]
+            watch[_NIS] += nis[row]
             watch[_VALUES] += values
         if stop_when_due and watch[_SEEN] >= watch[_DUE]:
             return row + 1
