@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from agent.cli.options import check_not_an_input
+
 
 def identify(
     files: Annotated[
@@ -24,6 +26,13 @@ def identify(
             help="Use this column of each file; repeat for more. By default the accelerations.",
         ),
     ] = None,
+    base: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="This column is the measured base motion, or a force: a short record is enough.",
+        ),
+    ] = None,
     below: Annotated[
         float | None, typer.Option(metavar="HZ", help="Leave out the modes above this frequency.")
     ] = None,
@@ -37,8 +46,13 @@ def identify(
             metavar="NEW_SITE", help="Write a site file: the fitted one, or one made of the modes."
         ),
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a page: spectra, stabilisation diagram, shapes."),
+    ] = None,
 ) -> None:
     """Find a recording's modes: frequency, damping and shape, with harmonics set apart."""
     from agent.commands.identify.command import Request, run_identify
 
-    run_identify(Request(files, rate, column or [], below, fit, out), as_json)
+    check_not_an_input("--report", report, *files, fit, out)
+    run_identify(Request(files, rate, column or [], below, fit, out, base, report), as_json)

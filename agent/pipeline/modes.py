@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from agent.pipeline.results import Mode
-from estimators.models.plant import Plant, motion_channels
+from estimators.models.plant import Plant, input_channels, motion_channels
 from estimators.modes.fitting import pair
 from estimators.modes.history import History, Octave
 from estimators.modes.identify import identify
@@ -26,10 +26,11 @@ class ModeTracker:
         """`columns` says where each of the plant's channels is in the results' `measured`."""
         self._plant = plant
         self._channels = motion_channels(plant)
-        self._columns = [columns[channel] for channel in self._channels]
+        self._inputs = input_channels(plant)[:1] if self._channels else []
+        self._columns = [columns[channel] for channel in self._channels + self._inputs]
         structure = plant.structure
         band = structure.frequencies[0] / _MARGIN, structure.frequencies[-1] * _MARGIN
-        self._history = History(plant.sample_rate, len(self._channels), _LENGTH, *band)
+        self._history = History(plant.sample_rate, len(self._columns), _LENGTH, *band)
         modelled = zip(
             structure.frequencies.tolist(), structure.damping_ratios.tolist(), strict=True
         )
@@ -59,7 +60,7 @@ class ModeTracker:
 
     def _identify(self, octaves: list[Octave]) -> None:
         """Lists are replaced and never changed, so that another thread may read them."""
-        found = identify(octaves)
+        found = identify(octaves, bool(self._inputs))
         pairs = pair(self._plant, self._channels, found.modes) if found.modes else {}
         names = [self._plant.channels[channel].name for channel in self._channels]
         measured: list[Mode] = []

@@ -224,3 +224,9 @@ def motion_channels(plant: Plant) -> list[int]:
     )
     of_kind = ([i for i, c in enumerate(plant.channels) if c.sensed is kind] for kind in kinds)
     return max(of_kind, key=len)
+
+
+def input_channels(plant: Plant) -> list[int]:
+    """Return the plant's channels that measure a load, those of the base first."""
+    loads = [i for i, channel in enumerate(plant.channels) if channel.load is not None]
+    return sorted(loads, key=lambda i: plant.channels[i].sensed is not Sensed.BASE_ACCELERATION)

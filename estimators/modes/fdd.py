@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.modes import bands
 from estimators.modes.ssi import Pole
-from estimators.numerics.arrays import Complexes, Floats, Integers
+from estimators.numerics.arrays import Complexes, Floats
 
 _NARROWEST = 1.5  # bins, on each side of a peak
 _FEW = 4  # bins, likewise
 _WIDEST = 0.05  # of the frequency
-_REACH = 7  # half-widths to the end of a peak's flanks
-_PEAK_RATIO, _PEAK_SCORE = 8.0, 5.5
+_PEAK_RATIO, _PEAK_SCORE = 2.5, 4.0  # of a peak that is worth fitting
+_CLEAR_RATIO, _CLEAR_SCORE = 8.0, 5.5  # of one that is beyond chance
 _COMB_REACH, _COMB_RATIO, _COMB_LINES = 60, 6.0, 4
 
 
@@ -33,61 +34,69 @@ class Spectrum:
 
     def __init__(self, transform: Complexes, spacing: float) -> None:
         """`transform` is (bins, channels), and `spacing` in Hz."""
-        self._transform, self._spacing = transform, spacing
+        self.transform, self.spacing = transform, spacing
 
-    def peaks(self, lowest: float, highest: float) -> list[Pole]:
-        """Return the peaks of any width between two frequencies in Hz that need no other proof."""
-        power = (np.abs(self._transform) ** 2).sum(axis=1)
-        first, last = int(lowest / self._spacing), min(int(highest / self._spacing), len(power) - 1)
+    def peaks(self, lowest: float, highest: float) -> list[tuple[Pole, Evidence, bool]]:
+        """Return the peaks of any width between two frequencies in Hz, and which are clear."""
+        power = (np.abs(self.transform) ** 2).sum(axis=1)
+        first, last = int(lowest / self.spacing), min(int(highest / self.spacing), len(power) - 1)
         found = []
         width = _NARROWEST
         while width == _NARROWEST or width < _WIDEST * last:
             centres = np.arange(first, last, max(int(width / 2), 1))
-            ratios = _prominence(power, centres, width)
+            ratios = bands.prominence(power, centres, width)
             clear = ratios > max(_PEAK_RATIO, math.exp(_PEAK_SCORE / math.sqrt(2 * width)))
             found += [(r, c, width) for r, c in zip(ratios[clear], centres[clear], strict=True)]
             width *= 2
         taken = np.zeros(len(power), dtype=bool)
-        poles = []
-        for _, centre, width in sorted(found, reverse=True):
+        peaks = []
+        for ratio, centre, width in sorted(found, reverse=True):
             if not taken[around := _bins(centre, 2 * width, len(power))].any():
                 taken[around] = True
-                if width > _FEW or not _in_a_comb(power, centre):
-                    poles.append(self._measure(centre, width))
-        return [pole for pole in poles if self.evidence(pole).score > _PEAK_SCORE]
+                evidence = self.evidence(pole := self._measure(centre, width))
+                least = max(_CLEAR_RATIO, math.exp(_CLEAR_SCORE / math.sqrt(2 * width)))
+                is_clear = ratio > least and evidence.score > _CLEAR_SCORE
+                is_line = width <= _FEW and _in_a_comb(power, centre)
+                peaks.append((pole, evidence, bool(is_clear and not is_line)))
+        return peaks
 
     def evidence(self, pole: Pole) -> Evidence:
-        centre = pole.frequency / self._spacing
+        centre = pole.frequency / self.spacing
         width = max(pole.damping * centre, _NARROWEST)
-        around = _bins(centre, 2 * _REACH * width, len(self._transform))
+        around = _bins(centre, 2 * bands.FLANK * width, len(self.transform))
         middle = np.array([round(centre) - around.start])
         ratio, coordinate = max(
             (
-                (float(_prominence(np.abs(coordinate) ** 2, middle, width)[0]), coordinate)
-                for coordinate in _coordinates(self._transform[around], pole.shape)
+                (float(bands.prominence(np.abs(coordinate) ** 2, middle, width)[0]), coordinate)
+                for coordinate in _coordinates(self.transform[around], pole.shape)
             ),
             key=lambda pair: pair[0],
         )
         power = np.abs(coordinate) ** 2
         # The wider band holds the whole of a tone that wanders, the narrower less noise.
-        bands = (_bins(middle[0], reach, len(power)) for reach in (max(3 * width, 8), 8 * width))
-        kurtosis = min(_kurtosis(coordinate[band]) for band in bands)
+        reaches = (_bins(middle[0], reach, len(power)) for reach in (max(3 * width, 8), 8 * width))
+        kurtosis = min(bands.kurtosis(coordinate[band]) for band in reaches)
         score = _score(ratio, width, kurtosis)
         # In a short record a few bins prove little, and the peak's skirts must speak for it too.
         if width < _FEW and 2 * width < _WIDEST * centre:
-            skirts = _prominence(power, middle, 2 * width)[0]
+            skirts = bands.prominence(power, middle, 2 * width)[0]
             score = max(score, _score(skirts, 2 * width, kurtosis))
         low, _, high = _quartiles(power[_bins(middle[0], 1.5 * width, len(power))])
-        return Evidence(ratio, score, 2 * int(width) + 1, centre, kurtosis, high - low > width / 2)
+        filled = high - low > width / 2
+        return Evidence(ratio, score, 2 * int(width) + 1, centre, kurtosis, filled)
+
+    def shape_at(self, centre: int, width: float) -> Complexes:
+        """Return the strongest shape (channels,) within `width` bins of a bin."""
+        peak = self.transform[_bins(centre, width, len(self.transform))]
+        return np.asarray(np.linalg.eigh(peak.T @ peak.conj())[1][:, -1])
 
     def _measure(self, centre: int, width: float) -> Pole:
         """Half of a resonance's power lies within its half-power band, and half on each side."""
-        peak = self._transform[_bins(centre, width, len(self._transform))]
-        shape = np.linalg.eigh(peak.T @ peak.conj())[1][:, -1]
-        around = _bins(centre, 3 * width, len(self._transform))
-        power = np.abs(self._transform[around] @ shape.conj()) ** 2
+        shape = self.shape_at(centre, width)
+        around = _bins(centre, 3 * width, len(self.transform))
+        power = np.abs(self.transform[around] @ shape.conj()) ** 2
         low, middle, high = around.start + _quartiles(power)
-        return Pole(float(middle * self._spacing), float((high - low) / 2 / middle), shape)
+        return Pole(float(middle * self.spacing), float((high - low) / 2 / middle), shape)
 
 
 def _bins(centre: float, reach: float, count: int) -> slice:
@@ -106,12 +115,6 @@ def _coordinates(rows: Complexes, shape: Complexes) -> list[Complexes]:
     return [rows @ shape.conj(), rows @ weights.conj()]
 
 
-def _kurtosis(band: Complexes) -> float:
-    energy = np.abs(np.fft.ifft(band, 2 ** (3 * len(band)).bit_length())) ** 2
-    energy = energy[len(energy) // 16 : -len(energy) // 16]  # the record's ends are tapered
-    return float(np.mean(energy**2) / np.mean(energy) ** 2)
-
-
 def _score(ratio: float, width: float, kurtosis: float) -> float:
     independent = (2 * int(width) + 1) * min(2 / kurtosis, 1)  # bursts tie the bins together
     return math.log(max(ratio, 1)) * math.sqrt(max(independent, 1))
@@ -127,17 +130,5 @@ def _quartiles(power: Floats) -> Floats:
 def _in_a_comb(power: Floats, centre: int) -> bool:
     """Whether lines crowd about `centre`, as when a shaker plays one signal over and over."""
     around = _bins(centre, _COMB_REACH, len(power))
-    lines = _prominence(power, np.arange(around.start, around.stop), _NARROWEST) > _COMB_RATIO
+    lines = bands.prominence(power, np.arange(around.start, around.stop), _NARROWEST) > _COMB_RATIO
     return bool(np.count_nonzero(lines[1:] & ~lines[:-1]) >= _COMB_LINES)
-
-
-def _prominence(power: Floats, centres: Integers, width: float) -> Floats:
-    """Return the mean power within `width` bins of each centre, over that of its higher flank."""
-    sums = np.concatenate([[0], np.cumsum(power)])
-    stretches = (width * np.array([[-1, -4, -_REACH, 2, 3], [1, -2, -3, 4, _REACH]])).astype(int)
-    first, last = np.clip(centres + stretches[:, :, None], 0, len(power) - 1)
-    # A tone with no noise has flanks that are lost in the sums' rounding.
-    means = (sums[last + 1] - sums[first]) / (last + 1 - first) + 1e-13 * sums[-1]
-    # The nearer or the farther stretch of a flank, as another mode may stand in one of them.
-    ratios: Floats = means[0] / np.maximum(means[1:3].min(axis=0), means[3:].min(axis=0))
-    return ratios

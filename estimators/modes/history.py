@@ -9,7 +9,8 @@ from estimators.numerics.arrays import Floats
 from estimators.numerics.compiled import kernel
 
 PASSED = 0.4  # of its own rate, in an octave below the first
-_TAPS = np.sinc(np.arange(-23, 24) / 2) * np.kaiser(47, 7.2)
+# It stops by 97 dB, as a lightly damped mode can stand 70 dB above the octave below it.
+_TAPS = np.sinc(np.arange(-31, 32) / 2) * np.kaiser(63, 9.7)
 _TAPS /= _TAPS.sum()
 _LEAST_BATCH = 512  # rows worth filtering at once
 
@@ -45,7 +46,7 @@ class History:
         self._ring = np.full((length * wanted, channels), np.nan, dtype=np.float32)
         self._offset = np.full(channels, np.nan)  # gravity, which would use up the digits
         self.count = 0
-        self._unfiltered = np.empty((0, channels))
+        self._unfiltered = np.zeros((len(_TAPS) // 2, channels))  # so that the start is not lost
         self._below: History | None = None
 
     def add(self, samples: Floats) -> None:

@@ -90,8 +90,10 @@ commands:
     [--rate 1] [--sensor adxl355] [--force]
   inspect: FILE [--json]
   replay: SITE FILE [FILE] --out DIR
-  identify: FILE [FILE] [--rate 1] [--json] [--column A --column B] [--below 1] [--fit SITE] [--out FILE]
   plan: SITE --sensors 1 [--chip adxl355] [--noise 1] [--vibration 1] [--scenario NAME] [--json]
+  identify: >-
+    FILE [FILE] [--rate 1] [--json] [--column A --column B] [--below 1] [--fit SITE] [--out FILE]
+    [--base A] [--report FILE]
   compare: >-
     FILE FILE [--site SITE] [--base A] [--rate 1] [--column A --column B] [--report FILE] [--json]
   trend: FILE [--temperature A] [--column A --column B] [--report FILE] [--json]

@@ -52,7 +52,7 @@ def tone(values, frequency, seed, size=0.5, wander=0.0):
     return values + size * np.outer(np.sin(phase), random.uniform(0.5, 1, values.shape[1]))
 
 
-def identified(values, rate=RATE):
+def identified(values, rate=RATE, has_input=False):
     history = History(rate, values.shape[1], 2**17)
     history.add(values)
-    return identify(history.octaves())
+    return identify(history.octaves(), has_input)

@@ -1,63 +1,73 @@
-"""From files to their modes, in bounded memory."""
+"""From a record to its modes, in bounded memory."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agent.commands.identify.reading import Record
+from agent.commands.identify.reading import ON_GROUND, Record
 from agent.errors import InputError
+from agent.report.web.charts.spectra import Welch
+from estimators.modes.candidates import FEWEST_SAMPLES
 from estimators.modes.history import History
-from estimators.modes.identify import FEWEST_SAMPLES, MeasuredMode, identify
+from estimators.modes.identify import Identified, identify
 
+NO_MODE = "No mode stands out. Record for longer, or where the structure moves more."
 _MOST_VALUES, _LONGEST = 2**20, 2**17  # in an octave
-_FEW_CYCLES = 200
 
 
 @dataclass(frozen=True)
 class Measured:
-    """What a recording shows."""
+    """What a record shows."""
 
-    rate: float  # Hz
+    record: Record
     samples: int
-    names: list[str]
-    modes: list[MeasuredMode]
-    harmonics: list[float]  # Hz
+    found: Identified
     warnings: list[str]
 
 
-def measure(record: Record, below: float | None = None) -> Measured:
-    """Read `record` through. Raises InputError if it is too short."""
-    rate, names = record.rate, record.names
-    length = min(_LONGEST, _MOST_VALUES // len(names))
-    history = History(rate, len(names), length)
+def measure(record: Record, below: float | None = None, spectra: Welch | None = None) -> Measured:
+    """Read `record` through, into `spectra` too. Raises InputError if it is too short."""
+    has_input, below = record.base is not None, below or math.inf
+    length = min(_LONGEST, _MOST_VALUES // len(record.names))
+    history = History(record.rate, len(record.columns), length)
     for block in record.blocks():
-        history.add(block[:, : len(names)])
+        history.add(block)
+        if spectra:
+            spectra.add(block)
     if history.count < FEWEST_SAMPLES:
         raise InputError(f"found {history.count} samples; expected at least {FEWEST_SAMPLES}")
-    below = below or math.inf
-    found = identify([octave for octave in history.octaves() if octave.lowest < below])
-    modes = [mode for mode in found.modes if mode.frequency <= below]
-    harmonics = [frequency for frequency in found.harmonics if frequency <= below]
-    warnings = record.warnings() + _doubts(modes, names, history.count / rate)
+    found = identify([octave for octave in history.octaves() if octave.lowest < below], has_input)
+    found = replace(
+        found,
+        modes=[mode for mode in found.modes if mode.frequency <= below],
+        harmonics=[frequency for frequency in found.harmonics if frequency <= below],
+        load_peaks=[frequency for frequency in found.load_peaks if frequency <= below],
+    )
+    warnings = [*record.warnings(), *_doubts(record, found)]
     if history.count > length:
         warnings.append(
             f"The record is long, so each mode is judged on its last {length // 5} to "
             f"{2 * length // 5} cycles only."
         )
-    return Measured(rate, history.count, names, modes, harmonics, warnings)
+    return Measured(record, history.count, found, warnings)
 
 
-def _doubts(modes: Sequence[MeasuredMode], names: Sequence[str], seconds: float) -> list[str]:
-    if not modes:
-        return ["No mode stands out. Record for longer, or where the structure moves more."]
-    doubts = []
-    if short := [f"{m.frequency:.3g}" for m in modes if m.frequency * seconds < _FEW_CYCLES]:
-        doubts.append(
-            f"The record holds under {_FEW_CYCLES} cycles at {', '.join(short)} Hz: the damping "
-            "there may be off by a factor of two."
+def _doubts(record: Record, found: Identified) -> Iterator[str]:
+    modes, names = found.modes, record.names
+    on_ground = [name for name in names if ON_GROUND.search(name)]
+    if record.base is None and record.signals and 0 < len(on_ground) < len(names):
+        yield (
+            f"If '{on_ground[0]}' is the base's motion, name it with --base: the ground's own "
+            "peaks can otherwise pass for modes."
         )
+    if not modes:
+        yield NO_MODE
+        return
+    if record.base is not None and not found.follows_input:
+        yield f"The motion does not follow '{record.base}', so the modes are the response's alone."
+    if doubtful := [f"{mode.frequency:.3g}" for mode in modes if mode.doubtful]:
+        yield f"Doubtful, as the load could have made these peaks: {', '.join(doubtful)} Hz."
     if left_out := [n for i, n in enumerate(names) if all(np.isnan(m.shape[i]) for m in modes)]:
-        doubts.append(f"Left out as constant or too often missing: {', '.join(left_out)}.")
-    return doubts
+        yield f"Left out as constant or too often missing: {', '.join(left_out)}."

@@ -13,7 +13,7 @@ from agent.recordings.signals import Signal, Signals
 from agent.site.schema import Site
 from agent.site.units import quantity_in, si_factor, without_unit
 from agent.store.kept import site_to_read
-from estimators.models.plant import Plant, Sensed, motion_channels
+from estimators.models.plant import Plant, input_channels, motion_channels
 from estimators.numerics.arrays import Floats
 
 BLOCK_ROWS = 8192
@@ -32,6 +32,10 @@ class Record:
     blocks: Callable[[], Iterable[Floats]]  # in SI units where they are known, NaN where masked
     warnings: Callable[[], list[str]] = list  # once the blocks are used up
     signals: Sequence[Signal] = ()  # the motion's, where there is no site file
+
+    @property
+    def columns(self) -> list[str]:
+        return self.names if self.base is None else [*self.names, self.base]
 
 
 def read_files(
@@ -69,9 +73,8 @@ def read_site(
     """
     if not (motion := [plant.channels[channel].name for channel in motion_channels(plant)]):
         raise InputError(f"{path}: found no channel of the structure's motion; expected one")
-    loads = [channel for channel in plant.channels if channel.load is not None]
-    loads.sort(key=lambda channel: channel.sensed is not Sensed.BASE_ACCELERATION)
-    inputs = [channel.name for channel in loads if base in (None, channel.name)][:1]
+    loads = [plant.channels[channel].name for channel in input_channels(plant)]
+    inputs = [name for name in loads if base in (None, name)][:1]
     if base is not None and not inputs:
         raise InputError(f"--base: found '{base}'; expected a channel of {path} that has a 'load'")
     columns = [[channel.name for channel in site.channels].index(name) for name in motion + inputs]

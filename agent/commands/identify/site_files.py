@@ -19,9 +19,10 @@ from estimators.numerics.arrays import Floats
 _PLACED = ("acceleration", "velocity", "displacement")
 
 
-def modal_site(name: str, measured: Measured, signals: Sequence[Signal]) -> str:
-    """Return a `modal` site with a dof for each of `signals`, which it reads as they are."""
-    shapes = np.array([mode.shape for mode in measured.modes])
+def modal_site(name: str, measured: Measured) -> str:
+    """Return a `modal` site with a dof for each signal, which it reads as they are."""
+    modes, signals = measured.found.modes, measured.record.signals
+    shapes = np.array([mode.shape for mode in modes])
     usable = np.isfinite(shapes).any(axis=0)
     signals = [signal for signal, keep in zip(signals, usable, strict=True) if keep]
     quantities = {quantity_in(signal.unit or "") or "acceleration" for signal in signals}
@@ -36,11 +37,11 @@ def modal_site(name: str, measured: Measured, signals: Sequence[Signal]) -> str:
             "# Measured modes. Each channel's place is a dof. The masses are not known,",
             "# so this gives displacement, stress and fatigue, but no forces.",
             f"site: {json.dumps(re.sub(r'[^0-9A-Za-z]+', '-', name).strip('-')[:60] or 'site')}",
-            f"sample_rate: {measured.rate:.9g}",
+            f"sample_rate: {measured.record.rate:.9g}",
             "structure:",
             "  kind: modal",
-            f"  frequencies: {_flow([mode.frequency for mode in measured.modes])}  # Hz",
-            f"  damping: {{ratios: {_flow([mode.damping for mode in measured.modes], 3)}}}",
+            f"  frequencies: {_flow([mode.frequency for mode in modes])}  # Hz",
+            f"  damping: {{ratios: {_flow([mode.damping for mode in modes], 3)}}}",
             "  shapes:  # a row a mode",
             *(f"    - {_flow(shape.round(4))}" for shape in np.nan_to_num(shapes[:, usable])),
             "channels:  # one that is not in SI units needs its `unit` or `scale`",

@@ -15,7 +15,7 @@ from agent.errors import InputError
 from agent.recordings.signals import Signal, Signals
 from agent.site.schema import MAX_CHANNELS
 from agent.site.units import quantity_in, without_unit
-from estimators.modes.identify import FEWEST_SAMPLES
+from estimators.modes.candidates import FEWEST_SAMPLES
 from estimators.numerics.arrays import Floats
 
 _AXIS = re.compile(r"(?:^|[\W_\d]|^a|^gf|acc|accel)([xyz])(?:$|[\W_\d]|axis)", re.IGNORECASE)
@@ -126,7 +126,9 @@ def _reading(signal: Signal, folder: Path, others: Sequence[Signal]) -> Entry:
 def _lowest_mode(samples: Floats, rate: float) -> float | None:
     if len(samples) < FEWEST_SAMPLES:
         return None
-    modes = measure(Record(rate, [""] * samples.shape[1], None, lambda: [masked(samples)])).modes
+    modes = measure(
+        Record(rate, [""] * samples.shape[1], None, lambda: [masked(samples)])
+    ).found.modes
     return min((mode.frequency for mode in modes), default=None)
 
 

@@ -73,7 +73,7 @@ class Overlay:
 class Mark:
     """A line across a chart, or a stretch of it."""
 
-    kind: Literal["alarm", "suspicion", "event", "model", "measured", "harmonic"]
+    kind: Literal["alarm", "suspicion", "event", "model", "measured", "harmonic", "load"]
     start: float
     end: float | None = None
 

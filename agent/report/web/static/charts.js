@@ -8,6 +8,7 @@ const MARKS = {
   model: { key: "model's mode", line: { width: 1, dash: "dash" } },
   measured: { key: "measured mode", line: { width: 1.5 } },
   harmonic: { key: "harmonic", line: { width: 1.5, dash: "dot" } },
+  load: { key: "load's peak", line: { width: 1.5, dash: "dot" } },
 };
 const TIME_UNITS = [["days", 86400], ["h", 3600], ["s", 1]];
 

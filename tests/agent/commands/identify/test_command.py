@@ -8,6 +8,7 @@ from agent.commands.identify.command import Request, run_identify
 from agent.commands.replay import run_replay
 from agent.errors import InputError
 from agent.site.schema import load_site
+from tests.support.browser import chromium, open_page
 from tests.support.vibration import RATE, chain, shake, tone
 
 CHAIN = chain(0, floors=3)
@@ -87,7 +88,13 @@ def test_a_fit_warns_of_swapped_sensors(identify, record, tmp_path):
 
 @pytest.mark.parametrize(
     ("flags", "words"),
-    [({"columns": ["a9"]}, "a9"), ({"below": -1}, "--below"), ({"below": 1.5}, "No mode")],
+    [
+        ({"columns": ["a9"]}, "a9"),
+        ({"base": "a9"}, "--base: found no signal"),
+        ({"base": "a1", "columns": ["a1"]}, "no other signal"),
+        ({"below": -1}, "--below"),
+        ({"below": 1.5}, "No mode"),
+    ],
 )
 def test_mistakes_are_named(identify, record, tmp_path, flags, words):
     with pytest.raises(InputError, match=words):
@@ -98,6 +105,35 @@ def test_mistakes_are_named(identify, record, tmp_path, flags, words):
 def test_no_file_is_overwritten(identify, record):
     with pytest.raises(InputError, match="exists"):
         identify(record, out=record)
+
+
+def test_the_report_draws_spectra_poles_and_shapes(identify, record, tmp_path):
+    report = tmp_path / "modes.html"
+    identify(record, report=report, fit=site_file(tmp_path, " [1e7, 1e7, 1e7]"))
+    with chromium() as browser, open_page(browser, report.as_uri()) as page:
+        assert page.inner_text("#headline").startswith("3 modes, the lowest at")
+        assert page.locator("#structure").is_hidden()
+        spectrum, poles, shapes = page.locator(".chart").all()
+        spectrum.locator(".js-line").wait_for()
+        assert spectrum.locator(".layer-above .shapelayer path").count() == 4
+        assert poles.locator(".point").count() > 30
+        shapes.locator("select").select_option(index=2)
+        assert shapes.locator(".point").count() == 6
+
+
+@pytest.mark.parametrize(
+    ("name", "base", "first"), [("hotel/eq02", "ground", 4.62), ("berkeley/quake", "base", 1.27)]
+)
+def test_an_earthquake_with_its_base(identify, data_dir, name, base, first):
+    facts = identify(data_dir / f"{name}.csv", base=base)
+    assert frequencies(facts)[0] == pytest.approx(first, rel=0.03)
+    assert (facts["base"], len(facts["channels"]), facts["warnings"]) == (base, 2, [])
+    assert f"If '{base}' is the base" in identify(data_dir / f"{name}.csv")["warnings"][0]
+
+
+def test_the_six_storey_frame_under_a_comb(identify, data_dir):
+    found = frequencies(identify(data_dir / "six-storey/case1.csv", below=15))
+    assert found == pytest.approx([1.13, 3.63, 6.30, 9.20, 12.09, 14.33], rel=0.01)
 
 
 def test_the_timber_building(identify, data_dir):
