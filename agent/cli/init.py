@@ -14,6 +14,13 @@ class Sensor(StrEnum):
     WITMOTION = "witmotion"
 
 
+class Kind(StrEnum):
+    SHEAR = "shear"
+    BEAM = "beam"
+    TOWER = "tower"
+    FRAME = "frame"
+
+
 def init(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file to write.")] = Path(
         "site.yaml"
@@ -28,8 +35,21 @@ def init(
         ),
     ] = None,
     name: Annotated[str | None, typer.Option(help="The site's name.")] = None,
+    kind: Annotated[Kind, typer.Option(help="The kind of structure.")] = Kind.SHEAR,
+    span: Annotated[
+        list[float] | None,
+        typer.Option(metavar="M", help="A beam's span, or a frame's bay; repeat it for more."),
+    ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="M", help="The whole height of a tower or a frame.")
+    ] = None,
     storeys: Annotated[int | None, typer.Option(metavar="N", help="The number of storeys.")] = None,
-    mass: Annotated[float | None, typer.Option(metavar="KG", help="The mass of a floor.")] = None,
+    mass: Annotated[
+        float | None,
+        typer.Option(
+            metavar="KG", help="The mass of a floor, of a metre of a beam, or on a tower."
+        ),
+    ] = None,
     frequency: Annotated[
         float | None, typer.Option(metavar="HZ", help="The frequency of the first mode.")
     ] = None,
@@ -44,6 +64,7 @@ def init(
 
     check_target(site, force)
     request = Request(site, recordings or (), name, storeys, mass, frequency, rate, sensor.value)
+    request = replace(request, kind=kind.value, spans=tuple(span or ()), height=height)
     if request == Request(site) and sys.stdin.isatty() and sys.stdout.isatty():
         request = replace(
             request,

@@ -12,7 +12,7 @@ from agent.site.damping import Damping
 from agent.site.matrices import MAX_DOFS, ByDirection, Matrix, as_array, check_length, rows_of
 from agent.site.matrix_exports import Entries
 from agent.site.matrix_files import MatrixFile, read_array
-from agent.site.settings.section import Count, Name, Section, SettingError, resolve_path
+from agent.site.settings.section import Count, Name, Positive, Section, SettingError, resolve_path
 from estimators.models.reduction import is_definite, is_semidefinite
 
 _ROW = "row of 'mass'"
@@ -32,6 +32,7 @@ class MatrixStructure(Section):
     influence: ByDirection | None = None  # motion of each dof when the base moves by one
     # Each one's share of `stiffness`, on which a factor can be tracked.
     substructures: Annotated[dict[Name, Matrix], Field(max_length=MAX_DOFS)] = {}
+    factors: dict[str, Positive] = {}  # on the stiffnesses that could be tracked, by name
     modes: Annotated[Count, Field(le=MAX_DOFS)] | None = None  # how many to reduce the model to
     report: Annotated[list[Count], Field(min_length=1, max_length=MAX_DOFS)] | None = None
 

@@ -21,7 +21,7 @@ from agent.site.settings.section import (
 from estimators.numerics.arrays import Floats
 
 _MOST_MEMBERS = 40  # spans, segments or bays
-_MOST_STOREYS = 60
+MOST_STOREYS = 60
 _MOST_STATED_SEGMENTS, _SEGMENTS = 6, 3  # more than a few sensors could tell apart
 _MODES_A_SPAN = 6  # that the mesh is fine enough for; a lone span or a tower has twice as many
 _NEAR = 1e-6  # of the length: places that differ by rounding
@@ -306,9 +306,9 @@ class FrameStructure(_Geometry):
     """A plane moment frame, which sways along x. Its dofs are its floors, bottom first."""
 
     kind: Literal["frame"]
-    heights: Annotated[Sizes, Field(max_length=_MOST_STOREYS)]  # m, one value or one a storey
+    heights: Annotated[Sizes, Field(max_length=MOST_STOREYS)]  # m, one value or one a storey
     bays: Annotated[Sizes, Field(max_length=_MOST_MEMBERS)]  # m
-    masses: Annotated[Sizes, Field(max_length=_MOST_STOREYS)]  # kg, one value or one a floor
+    masses: Annotated[Sizes, Field(max_length=MOST_STOREYS)]  # kg, one value or one a floor
     columns: Columns
     beams: Beams
     footing: Footing = "fixed"  # or N m/rad, under each column

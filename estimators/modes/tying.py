@@ -97,6 +97,7 @@ class Tie:
     form_error: float  # the likeliest of `_FORM_ERRORS`
     errors: Floats  # (pairs,): the logarithm of each fitted frequency over the measured one
     macs: Floats  # (pairs,), of the fitted and the measured shapes
+    cost: float  # the negative log-evidence of the pairs, but for a constant
 
 
 def scaled(plant: Plant, logs: Floats) -> Plant:
@@ -104,8 +105,13 @@ def scaled(plant: Plant, logs: Floats) -> Plant:
     return plant.with_values(np.array([p.value for p in plant.parameters]) * np.exp(logs))
 
 
-def pair_modes(model: ModalModel, measured: Measured) -> tuple[Integers, Integers]:
-    """Return the measured modes that the model has, and the model's mode for each."""
+def pair_modes(
+    model: ModalModel, measured: Measured, anchored: bool = False
+) -> tuple[Integers, Integers]:
+    """Return the measured modes that the model has, and the model's mode for each.
+
+    `anchored` scales the model so that the lowest frequencies of the two are the same.
+    """
     logs = np.log(model.modes[0] / (2 * np.pi))
     macs = (measured.shapes @ unit_shapes(model.seen).T) ** 2
     # The low modes matter most, and are the ones that any model has.
@@ -115,7 +121,7 @@ def pair_modes(model: ModalModel, measured: Measured) -> tuple[Integers, Integer
     alike = near & ((measured.shapes @ measured.shapes.T) ** 2 > _LEAST_MAC)
     strongest = np.where(alike, measured.log_energies, -np.inf).max(axis=1)
     worth *= np.exp((measured.log_energies - strongest) / 2)[:, None]
-    factors = [*_FACTORS, np.log(measured.frequencies.min()) - logs[0]]
+    factors = [*([] if anchored else _FACTORS), np.log(measured.frequencies.min()) - logs[0]]
     best, pairs = -np.inf, (np.empty(0, np.int64), np.empty(0, np.int64))
     for spread in _SPREADS:
         offsets = (
@@ -133,7 +139,9 @@ def pair_modes(model: ModalModel, measured: Measured) -> tuple[Integers, Integer
     return pairs
 
 
-def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread: float) -> Tie:
+def tie_model(
+    plant: Plant, channels: Sequence[int], measured: Measured, spread: float, anchored: bool = False
+) -> Tie:
     """Fit the plant's parameters. Each stiffness is within `spread` of the others' proportion.
 
     The misfit that the parameters cannot remove says how wrong the model's form is. The wronger it
@@ -144,7 +152,7 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
         [a.value / b.value for a, b in zip(usual.parameters, plant.parameters, strict=True)]
     )
     plant, stds = usual, np.array([p.spread or spread for p in plant.parameters])
-    ours, theirs = pair_modes(ModalModel(plant, channels), measured)
+    ours, theirs = pair_modes(ModalModel(plant, channels), measured, anchored)
     paired = Measured(*(values[ours] for values in measured))
     stiff = np.flatnonzero([p.role is Role.STIFFNESS for p in plant.parameters])
     prior = _COMMON_STD**2 + np.diag(stds[stiff] ** 2)
@@ -153,6 +161,7 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
         ratios = paired.frequencies / plant.structure.frequencies[theirs]
         logs[stiff] = 2 * np.log(ratios[theirs.argmin()])
     model, form_error = ModalModel(scaled(plant, logs), channels), _FORM_ERRORS[-1]
+    cost = np.inf
     for step in range(_MOST_STEPS if len(ours) else 0):
         misfit, slopes, noise, form = _linearise(model, paired, theirs)
         slopes, by_mass = np.hsplit(slopes, [len(stiff)])
@@ -165,7 +174,7 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
             )
             for error in _FORM_ERRORS[max(len(_FORM_ERRORS) - 1 - step, 0) :]
         ]
-        _, mean, covariance, form_error = min(fits, key=lambda fit: fit[0] + np.log(fit[3]))
+        cost, mean, covariance, form_error = min(fits, key=lambda fit: fit[0] + np.log(fit[3]))
         change = mean - logs[stiff]
         largest = np.abs(change).max(initial=0)
         logs[stiff] += change / max(largest / _LONGEST_STEP, 1)
@@ -179,7 +188,7 @@ def tie_model(plant: Plant, channels: Sequence[int], measured: Measured, spread:
     logs[damped], stds[damped] = _fit_dampers(model, paired, theirs)
     errors = np.log(model.modes[0][theirs] / (2 * np.pi) / paired.frequencies)
     macs = (paired.shapes * unit_shapes(model.seen[theirs])).sum(axis=1) ** 2
-    return Tie(start + logs, stds, ours, theirs.astype(np.int64), form_error, errors, macs)
+    return Tie(start + logs, stds, ours, theirs.astype(np.int64), form_error, errors, macs, cost)
 
 
 def frequency_factors(model: ModalModel, modelled: Integers, frequencies: Floats) -> Floats:
@@ -212,6 +221,7 @@ def tied_plant(model: ModalModel, modelled: Integers, frequencies: Floats, ratio
 
 
 def unit_shapes(shapes: Floats) -> Floats:
+    """Return each of (..., channels) with a length of 1, or of 0 if it has none."""
     return np.asarray(shapes / np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), 1e-300))
 
 
@@ -253,7 +263,8 @@ def _regress(
     covariance = np.linalg.inv(weighted @ slopes + np.linalg.inv(prior))
     mean = covariance @ weighted @ target
     squares = target @ (target / variances) - (weighted @ target) @ mean
-    cost = (squares + np.log(variances).sum() - np.linalg.slogdet(covariance)[1]) / 2
+    narrowing = np.linalg.slogdet(prior)[1] - np.linalg.slogdet(covariance)[1]
+    cost = (squares + np.log(variances).sum() + narrowing) / 2
     return float(cost), mean, np.asarray(covariance, dtype=np.float64)
 
 

@@ -87,7 +87,7 @@ commands:
   demo: "[--seconds 1] [--out DIR] [--no-browser] [--structure bridge]"
   init: >-
     [SITE] [--from FILE --from FILE] [--name NAME] [--storeys 3] [--mass 1] [--frequency 1]
-    [--rate 1] [--sensor adxl355] [--force]
+    [--rate 1] [--sensor adxl355] [--force] [--kind beam] [--span 1 --span 2] [--height 1]
   inspect: FILE [--json]
   replay: SITE FILE [FILE] --out DIR
   plan: SITE --sensors 1 [--chip adxl355] [--noise 1] [--vibration 1] [--scenario NAME] [--json]
@@ -153,7 +153,7 @@ site file:
   file.sensors(other): delay name*
   file.structure(shear): damping* masses* stiffnesses*
   file.structure(shear).damping: dashpots matrix modes ratio ratios rayleigh
-  file.structure(matrices): damping* influence mass* modes report stiffness* substructures
+  file.structure(matrices): damping* factors influence mass* modes report stiffness* substructures
   file.structure(matrices).damping: dashpots matrix modes ratio ratios rayleigh
   file.structure(torsional): damping* eccentricities inertias* masses* stiffnesses*
   file.structure(torsional).damping: dashpots matrix modes ratio ratios rayleigh

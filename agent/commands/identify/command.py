@@ -4,20 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import orjson
 
-from agent.commands.identify.listing import facts_of, fit_facts, lines_of
-from agent.commands.identify.measuring import NO_MODE, measure
+from agent.commands.identify.judging import fit_facts
+from agent.commands.identify.kinds import better_kind, tracked_plant
+from agent.commands.identify.listing import facts_of, lines_of
+from agent.commands.identify.measuring import NO_MODE, Measured, measure
 from agent.commands.identify.page import modes_page
 from agent.commands.identify.reading import read_files, read_site
 from agent.commands.identify.site_files import fitted_site, modal_site
 from agent.errors import InputError
-from agent.pipeline.plant import build_plant
-from agent.report.web.charts.spectra import Welch
-from agent.site.estimator import EstimatorSettings
-from agent.site.schema import Site, load_site
-from estimators.models.plant import Plant, motion_channels
+from agent.site.schema import load_site
+from estimators.models.plant import motion_channels
 from estimators.modes.fitting import fit
 
 
@@ -38,46 +38,47 @@ class Request:
 def run_identify(request: Request, as_json: bool) -> None:
     """Print the modes, and write the files that are asked for. Raises InputError."""
     _check(request)
-    if request.fit:
-        site = load_site(request.fit)
-        plant = tracked_plant(site)
-        record = read_site(request.files, site, request.fit, plant, request.base)
-    else:
-        record = read_files(request.files, request.rate, request.columns, request.base)
-    spectra = Welch(record.rate, len(record.columns)) if request.report else None
-    measured = measure(record, request.below, spectra)
-    if (request.fit or request.out) and not measured.found.modes:
-        raise InputError(f"{'--fit' if request.fit else '--out'}: {NO_MODE}")
-    facts, written = facts_of(measured), []
-    if request.fit:
-        fitted = fit(plant, motion_channels(plant), measured.found.modes)
-        if not fitted.pairs:
-            raise InputError(
-                f"--fit {request.fit}: found no mode shaped like the model's; check each 'dof'"
-            )
-        facts = fit_facts(measured, plant, fitted)
-    if request.report and spectra:
-        _write(
-            "--report", request.report, "wb", modes_page(request.files, measured, spectra, facts)
-        )
-        written.append(f"Report: {request.report}")
+    measured, facts, text = (
+        _with_site(request, request.fit) if request.fit else _without_site(request)
+    )
+    written = []
     if request.out:
-        text = (
-            fitted_site(request.fit, site, fitted.factors)
-            if request.fit
-            else modal_site(request.out.stem, measured)
-        )
         _write("--out", request.out, "xb", text.encode())
         written.append(f"Site file: {request.out}")
+    if request.report:
+        _write("--report", request.report, "wb", modes_page(request.files, measured, facts))
+        written.append(f"Report: {request.report}")
     if as_json:
         print(orjson.dumps(facts, option=orjson.OPT_INDENT_2).decode())
     else:
         print(*lines_of(facts), *written, sep="\n")
 
 
-def tracked_plant(site: Site) -> Plant:
-    tracking = site.model_copy(update={"estimator": EstimatorSettings(track=["stiffness"])})
-    return build_plant(tracking, [None] * len(site.channels))
+def _without_site(request: Request) -> tuple[Measured, dict[str, Any], str]:
+    record = read_files(request.files, request.rate, request.columns, request.base)
+    measured = measure(record, request.below)
+    if request.out and not measured.found.modes:
+        raise InputError(f"--out: {NO_MODE}")
+    return (
+        measured,
+        facts_of(measured),
+        modal_site(request.out.stem, measured) if request.out else "",
+    )
+
+
+def _with_site(request: Request, path: Path) -> tuple[Measured, dict[str, Any], str]:
+    if request.rate is not None or request.columns:
+        raise InputError("--fit takes the rate and the columns from the site file, not from flags")
+    site = load_site(path)
+    plant = tracked_plant(site)
+    measured = measure(read_site(request.files, site, path, plant, request.base), request.below)
+    if not (modes := measured.found.modes):
+        raise InputError(f"--fit: {NO_MODE}")
+    fitted = fit(plant, motion_channels(plant), modes)
+    if not fitted.matches:
+        raise InputError(f"--fit {path}: found no mode shaped like the model's; check each place")
+    facts = fit_facts(measured, plant, fitted, better_kind(site, modes, fitted))
+    return measured, facts, fitted_site(path, site, plant, fitted.factors) if request.out else ""
 
 
 def _check(request: Request) -> None:
@@ -85,8 +86,6 @@ def _check(request: Request) -> None:
         raise InputError(f"--below: found {request.below:g}; expected a frequency in Hz above 0")
     if request.out and request.out.exists():
         raise InputError(f"--out {request.out}: it exists already; choose another name")
-    if request.fit and (request.rate is not None or request.columns):
-        raise InputError("--fit takes the rate and the columns from the site file, not from flags")
 
 
 def _write(flag: str, path: Path, mode: str, content: bytes) -> None:

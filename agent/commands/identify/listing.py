@@ -6,12 +6,9 @@ from typing import Any
 
 from agent.commands.identify.measuring import Measured
 from agent.report.web.view import Table
-from estimators.models.plant import Plant
-from estimators.modes.fitting import Fit
 
 _SHAPE_VALUES, _PEAKS_LISTED = 8, 12
 _COMPLEX = 0.5
-_POOR_FIT, _POOR_SHAPE = 0.03, 0.93
 
 
 def facts_of(measured: Measured) -> dict[str, Any]:
@@ -26,42 +23,6 @@ def facts_of(measured: Measured) -> dict[str, Any]:
         "base": record.base and _unicode(record.base),
         "warnings": list(map(_unicode, measured.warnings)),
     }
-
-
-def fit_facts(measured: Measured, plant: Plant, fit: Fit) -> dict[str, Any]:
-    facts = facts_of(measured)
-    for index, other in fit.pairs.items():
-        mode, fitted = facts["modes"][index], float(fit.frequencies[other])
-        mode["model"] = {
-            "number": other + 1,
-            "before": float(plant.structure.frequencies[other]),
-            "fitted": fitted,
-            "shape": mode["shape"],
-            "mac": fit.macs[index],
-        }
-    poor = [
-        i
-        for i, j in fit.pairs.items()
-        if abs(fit.frequencies[j] / measured.found.modes[i].frequency - 1) > _POOR_FIT
-    ]
-    if poor:
-        listed = ", ".join(f"{measured.found.modes[index].frequency:.3g}" for index in poor)
-        facts["warnings"].append(
-            f"No stiffnesses give the modes at {listed} Hz with the others, so the structure is "
-            "not of this kind, or the masses are off. The fit rests on the lowest modes."
-        )
-    facts["warnings"] += [
-        f"The mode at {measured.found.modes[index].frequency:.3g} Hz is unlike the model's. "
-        "Check each channel's `dof` and `scale`: two may be swapped."
-        for index, mac in fit.macs.items()
-        if mac < _POOR_SHAPE
-    ]
-    rows = zip(plant.parameters, fit.factors.tolist(), fit.stds.tolist(), strict=True)
-    facts["parameters"] = {
-        p.name: {"value": p.value * factor, "std": p.value * factor * std, "factor": factor}
-        for p, factor, std in rows
-    }
-    return facts
 
 
 def describe(facts: dict[str, Any]) -> str:
@@ -117,13 +78,12 @@ def _frequencies(peaks: list[dict[str, float]]) -> str:
 
 
 def _fit_tables(facts: dict[str, Any]) -> Iterator[Table]:
-    rows = [["Model's mode", "Measured, Hz", "Before, Hz", "Fitted, Hz", "MAC"]]
+    rows = [["Model's mode", "Measured, Hz", "Before, Hz", "Fitted, Hz", "MAC", "Shape error"]]
     for mode in facts["modes"]:
         if model := mode.get("model"):
-            frequencies = (
-                f"{f:.4g}" for f in (mode["frequency"], model["before"], model["fitted"])
-            )
-            rows.append([str(model["number"]), *frequencies, f"{model['mac']:.3f}"])
+            values = mode["frequency"], model["before"], model["fitted"]
+            shape = f"{model['mac']:.3f}", f"{model['shape_error']:.2f}"
+            rows.append([str(model["number"]), *(f"{value:.4g}" for value in values), *shape])
     yield Table("The model's modes", rows, "")
     rows = [["Stiffness", "Fitted", "Factor", "Std, %"]]
     for name, fitted in facts["parameters"].items():

@@ -24,18 +24,19 @@ class Measured:
     record: Record
     samples: int
     found: Identified
+    spectra: Welch
     warnings: list[str]
 
 
-def measure(record: Record, below: float | None = None, spectra: Welch | None = None) -> Measured:
-    """Read `record` through, into `spectra` too. Raises InputError if it is too short."""
+def measure(record: Record, below: float | None = None) -> Measured:
+    """Read `record` through. Raises InputError if it is too short."""
     has_input, below = record.base is not None, below or math.inf
     length = min(_LONGEST, _MOST_VALUES // len(record.names))
     history = History(record.rate, len(record.columns), length)
+    spectra = Welch(record.rate, len(record.columns))
     for block in record.blocks():
         history.add(block)
-        if spectra:
-            spectra.add(block)
+        spectra.add(block)
     if history.count < FEWEST_SAMPLES:
         raise InputError(f"found {history.count} samples; expected at least {FEWEST_SAMPLES}")
     found = identify([octave for octave in history.octaves() if octave.lowest < below], has_input)
@@ -51,7 +52,7 @@ def measure(record: Record, below: float | None = None, spectra: Welch | None = 
             f"The record is long, so each mode is judged on its last {length // 5} to "
             f"{2 * length // 5} cycles only."
         )
-    return Measured(record, history.count, found, warnings)
+    return Measured(record, history.count, found, spectra, warnings)
 
 
 def _doubts(record: Record, found: Identified) -> Iterator[str]:

@@ -9,7 +9,6 @@ import numpy as np
 from agent.commands.identify.listing import describe, tables_of
 from agent.commands.identify.measuring import Measured
 from agent.report.web.charts.modal import FREQUENCY, shapes_chart, spectra_chart
-from agent.report.web.charts.spectra import Welch
 from agent.report.web.sheet import sheet_page
 from agent.report.web.verdict.wording import word_count
 from agent.report.web.view import Axis, Chart, Curve, Mark, Overlay
@@ -22,9 +21,7 @@ _METHOD = (
 )
 
 
-def modes_page(
-    files: Sequence[Path], measured: Measured, spectra: Welch, facts: dict[str, Any]
-) -> bytes:
+def modes_page(files: Sequence[Path], measured: Measured, facts: dict[str, Any]) -> bytes:
     """`facts` are as `--json` prints them."""
     record, found = measured.record, measured.found
     marks = [Mark("measured", mode.frequency) for mode in found.modes]
@@ -43,7 +40,7 @@ def modes_page(
         headline=word_count(len(found.modes), "mode") + lowest,
         warnings=facts["warnings"],
         charts=[
-            spectra_chart(record.columns, {"measured": spectra}, marks),
+            spectra_chart(record.columns, {"measured": measured.spectra}, marks),
             _stabilisation(found.stabilisation, marks),
             shapes_chart(record.names, shapes),
         ],

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,11 @@ from agent.errors import InputError
 from agent.recordings.signals import Signal
 from agent.site.schema import MAX_CHANNELS, Site
 from agent.site.units import quantity_in
+from estimators.models.plant import Plant
 from estimators.numerics.arrays import Floats
 
 _PLACED = ("acceleration", "velocity", "displacement")
+_OPTIONAL = ("factors", "supports", "footing")
 
 
 def modal_site(name: str, measured: Measured) -> str:
@@ -53,10 +54,10 @@ def modal_site(name: str, measured: Measured) -> str:
     )
 
 
-def fitted_site(path: Path, site: Site, factors: Floats) -> str:
-    """Return the site file at `path`, comments and all, with `factors` on its stiffnesses."""
-    structure = site.structure
-    changes: dict[tuple[str, ...], Floats]
+def fitted_site(path: Path, site: Site, plant: Plant, factors: Floats) -> str:
+    """Return the site file at `path`, comments and all, with `factors` on its parameters."""
+    structure, named = site.structure, list(zip(plant.parameters, factors.tolist(), strict=True))
+    changes: dict[tuple[str, ...], Any]
     match structure.kind:
         case "shear" | "bouc-wen":
             changes = {("stiffnesses",): factors * structure.stiffnesses}
@@ -65,29 +66,37 @@ def fitted_site(path: Path, site: Site, factors: Floats) -> str:
             changes = {("stiffnesses", key): own * values for (key, values), own in groups}
         case "modal":
             changes = {("frequencies",): np.sqrt(factors) * structure.frequencies}
-        case _:
-            raise InputError(
-                f"--out: found a structure of kind {structure.kind}, whose matrices cannot be "
-                "rewritten. Leave --out out, and apply the factors in the model that they come from"
-            )
+        case "matrices":
+            before = structure.factors
+            changes = {("factors",): {p.name: x * before.get(p.name, 1) for p, x in named}}
+        case "beam" | "tower" | "frame":
+            keys = structure.fitted_keys({p.name: x * p.value for p, x in named})
+            changes = {(key,): value for key, value in keys.items()}
     try:
         text = path.read_text("utf-8-sig")
-        for keys, values in changes.items():
-            text = _replace(text, ("structure", *keys), _flow(values))
+        for keys_in, value in changes.items():
+            text = _set(text, ("structure", *keys_in), _flow(value))
         yaml.safe_load(text)
     except (UnicodeError, KeyError, yaml.YAMLError) as error:
         raise InputError(
-            f"--out: {path} cannot be rewritten; expected UTF-8, and stiffnesses with no anchor"
+            f"--out: {path} cannot be rewritten; expected UTF-8, and a structure with no anchor"
         ) from error
     return text
 
 
-def _replace(text: str, keys: tuple[str, ...], value: str) -> str:
+def _set(text: str, keys: tuple[str, ...], value: str) -> str:
+    """Return `text` with `value` at `keys`. If the last is new, it goes before `damping`."""
     node: Any = yaml.compose(text, yaml.SafeLoader)
     for key in keys:
-        name, node = {pair[0].value: pair for pair in node.value}[key]
-    end = node.end_mark if node.flow_style else node.value[-1].end_mark
-    return f"{text[: name.end_mark.index]}: {value}{text[end.index :]}"
+        pairs = {pair[0].value: pair for pair in node.value}
+        if key not in pairs and "damping" in pairs and key in _OPTIONAL:
+            at = pairs["damping"][0].start_mark
+            gap = ", " if node.flow_style else "\n" + " " * at.column
+            return f"{text[: at.index]}{key}: {value}{gap}{text[at.index :]}"
+        name, node = pairs[key]
+    while isinstance(node, yaml.CollectionNode) and not node.flow_style:
+        node = node.value[-1][1] if isinstance(node, yaml.MappingNode) else node.value[-1]
+    return f"{text[: name.end_mark.index]}: {value}{text[node.end_mark.index :]}"
 
 
 def _channel(dof: int, signal: Signal, several: bool) -> str:
@@ -101,5 +110,10 @@ def _channel(dof: int, signal: Signal, several: bool) -> str:
     return f"  - {{{entries}}}  # {json.dumps(signal.name)[1:-1]}"
 
 
-def _flow(values: Sequence[float] | Floats, digits: int = 5) -> str:
-    return f"[{', '.join(f'{value:.{digits}g}' for value in values)}]"
+def _flow(value: Any, digits: int = 5) -> str:
+    """Return numbers and words, alone or in a list or a mapping, as one line of YAML."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key}: {_flow(each)}' for key, each in value.items())}}}"
+    if isinstance(value, list | np.ndarray):
+        return f"[{', '.join(_flow(each, digits) for each in value)}]"
+    return value if isinstance(value, str) else f"{value:.{digits}g}"

@@ -5,17 +5,17 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
+from agent.commands.init.structures import Outline, load_draft
 from agent.commands.init.template import SCHEMA_FILE, Draft, Entry, site_text
 from agent.errors import InputError, printable
 from agent.site.json_schema import schema_text
 from agent.site.matrices import MAX_DOFS
-from agent.site.schema import load_site
 
 _STOREYS, _RATE = 3, 100.0
 _RANGES = {"storeys": (1, MAX_DOFS), "mass": (1e-6, 1e12), "frequency": (1e-3, 1e4),
-           "rate": (1e-3, 1e5)}  # fmt: skip
+           "rate": (1e-3, 1e5), "span": (1e-2, 1e4), "height": (1e-2, 1e4)}  # fmt: skip
+_ONLY_FOR = {"storeys": ("shear", "frame"), "span": ("beam", "frame"), "height": ("tower", "frame")}
 # The wiring of up to two sensors of each kind.
 _WIRING: dict[str, tuple[Entry, ...]] = {
     "adxl355": ({"bus": "/dev/i2c-1", "address": "0x1d"}, {"bus": "/dev/i2c-1", "address": "0x53"}),
@@ -35,6 +35,9 @@ class Request:
     frequency: float | None = None
     rate: float | None = None
     sensor: str = "adxl355"
+    kind: str = "shear"
+    spans: Sequence[float] = ()
+    height: float | None = None
 
 
 def check_target(site: Path, force: bool) -> None:
@@ -50,11 +53,9 @@ def check_target(site: Path, force: bool) -> None:
 
 def run_init(request: Request) -> None:
     """Write the site file, and print what to do next. Raises InputError."""
-    for flag, (low, high) in _RANGES.items():
-        if (value := getattr(request, flag)) is not None and not low <= value <= high:
-            raise InputError(f"--{flag}: found {value:g}; expected from {low:g} to {high:g}")
+    _check_flags(request)
     text = site_text(_from_recordings(request) if request.recordings else _from_answers(request))
-    _check(text)
+    load_draft(text)
     try:
         request.site.parent.mkdir(parents=True, exist_ok=True)
         request.site.with_name(SCHEMA_FILE).write_text(schema_text(), "utf-8")
@@ -74,47 +75,49 @@ def run_init(request: Request) -> None:
         )
 
 
-def _check(text: str) -> None:
-    with TemporaryDirectory() as folder:
-        draft = Path(folder, "site.yaml")
-        draft.write_text(text, "utf-8", errors="replace")
-        try:
-            load_site(draft)
-        except InputError as error:
-            cause = re.sub(rf"{re.escape(str(draft))}:\d+: ", "", str(error))
-            raise InputError(f"these answers give no valid site file: {cause}") from error
+def _check_flags(request: Request) -> None:
+    for flag, (low, high) in _RANGES.items():
+        for value in request.spans if flag == "span" else [getattr(request, flag)]:
+            if value is not None and not low <= value <= high:
+                raise InputError(f"--{flag}: found {value:g}; expected from {low:g} to {high:g}")
+            if value is not None and request.kind not in _ONLY_FOR.get(flag, request.kind):
+                kinds = " or ".join(_ONLY_FOR[flag])
+                raise InputError(f"--{flag}: found it on a {request.kind}; expected --kind {kinds}")
 
 
 def _name(request: Request) -> str:
     return request.name or re.sub(r"\W+", "-", request.site.stem)[:60].strip("-") or "site"
 
 
-def _from_answers(request: Request) -> Draft:
+def _outline(request: Request) -> Outline:
     storeys = request.storeys or _STOREYS
-    places = {"roof": storeys} | ({"low": storeys // 2} if storeys > 1 else {})
+    return Outline(request.kind, storeys, tuple(request.spans), request.height, request.mass)
+
+
+def _from_answers(request: Request) -> Draft:
+    outline, remarks = _outline(request), []
+    places: dict[str, Entry]
+    if outline.has_floors:
+        floors = {"roof": outline.storeys, "low": outline.storeys // 2}
+        places = {name: {"name": f"a{dof}", "dof": dof} for name, dof in floors.items() if dof}
+    else:
+        first, second = outline.spread(2)
+        places = {"two": {"name": "a2", "at": second}, "one": {"name": "a1", "at": first}}
+        remarks = ["CHECK each `at`: it is the sensor's place in m."]
     sensors = [
         {"name": name, "driver": request.sensor, **wiring}
         for name, wiring in zip(places, _WIRING[request.sensor], strict=False)
     ]
+    axis = "z" if outline.kind == "beam" else "x"
     channels: list[Entry] = [
-        {"name": f"a{dof}", "dof": dof, "sensor": name, "axis": "x"}
-        for name, dof in reversed(places.items())
+        {**place, "sensor": name, "axis": axis} for name, place in reversed(places.items())
     ]
     rate = request.rate or _RATE
-    return Draft(_name(request), storeys, rate, request.mass, request.frequency, channels, sensors)
+    return Draft(_name(request), outline, rate, request.frequency, channels, sensors, remarks)
 
 
 def _from_recordings(request: Request) -> Draft:
-    from agent.commands.init.recorded import guess_from
+    from agent.commands.init.recorded import draft_from
 
-    guess = guess_from(request.recordings, request.site.parent, request.rate, request.storeys)
-    return Draft(
-        _name(request),
-        guess.storeys,
-        guess.rate,
-        request.mass,
-        request.frequency or guess.frequency,
-        guess.channels,
-        remarks=guess.remarks,
-        measured=request.frequency is None,
-    )
+    start = Draft(_name(request), _outline(request), request.rate or 0, request.frequency, ())
+    return draft_from(request.recordings, request.site.parent, start, request.storeys)

@@ -3,14 +3,16 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy.signal
 
-from agent.commands.identify.measuring import measure
+from agent.commands.identify.measuring import Measured, measure
 from agent.commands.identify.reading import BLOCK_ROWS, ON_GROUND, Record, masked
-from agent.commands.init.template import GROUND, Entry
+from agent.commands.init.floors import place_on_floors, stated_floor
+from agent.commands.init.template import GROUND, Draft, Entry
 from agent.errors import InputError
 from agent.recordings.signals import Signal, Signals
 from agent.site.schema import MAX_CHANNELS
@@ -28,45 +30,53 @@ _OTHER = re.compile(
 )
 _DERIVED = re.compile(r"gravity|absolute|total|magnitude|resultant|^TgF$|^aT$", re.IGNORECASE)
 _BLOCKS_JUDGED = 16
+_MEASURED = "the recording's lowest. CHECK that it is the first"
+_FAR_TALLER, _SAME_PEAK = np.log(10), 0.15  # in power; and of the frequency
 _ROUND_RATE = 2e-3  # a clock's error; resampling makes up for it
 
 
-@dataclass(frozen=True)
-class Guess:
-    """What a recording suggests."""
-
-    rate: float  # Hz
-    storeys: int
-    frequency: float | None  # Hz
-    channels: list[Entry]
-    remarks: list[str]
-
-
-def guess_from(
-    paths: Sequence[Path], folder: Path, rate: float | None, storeys: int | None
-) -> Guess:
-    """`folder` is the site file's. Raises InputError."""
-    source = Signals(paths, rate)
+def draft_from(paths: Sequence[Path], folder: Path, given: Draft, storeys: int | None) -> Draft:
+    """Fill in what is not `given`, whose rate is then 0. `folder` is the site file's."""
+    source = Signals(paths, given.rate or None)
     blocks = zip(range(_BLOCKS_JUDGED), source.blocks(BLOCK_ROWS), strict=False)
-    samples = np.vstack([block for _, block in blocks])
-    chosen = _one_direction(source.signals, _of_motion(source.signals), samples)
-    signals = [source.signals[index] for index in chosen[:MAX_CHANNELS]]
-    several = len({signal.path for signal in signals}) > 1
-    labels = [signal.path.stem if several else signal.name for signal in signals]
-    ground = next((at for at, label in enumerate(labels) if ON_GROUND.search(label)), None)
-    floors = [at for at in range(len(signals)) if at != ground or len(signals) == 1]
-    storeys = storeys or len(floors)
-    channels: list[Entry] = []
-    for at, signal in enumerate(signals):
-        place: Entry = {"name": "ground", "load": GROUND}
-        if at in floors:
-            rank = floors.index(at) + 1
-            place = {"name": f"ch{rank}", "dof": -(-rank * storeys // len(floors))}
-        channels.append({**place, **_reading(signal, folder, source.signals)})
-    frequency = _lowest_mode(samples[:, [chosen[at] for at in floors]], source.rate)
+    samples = masked(np.vstack([block for _, block in blocks]))
+    chosen = _one_direction(source.signals, _of_motion(source.signals), samples)[:MAX_CHANNELS]
+    several = len({source.signals[index].path for index in chosen}) > 1
+    labels = {i: source.signals[i].path.stem if several else source.signals[i].name for i in chosen}
+    on_ground = [i for i in chosen if ON_GROUND.search(labels[i]) or stated_floor(labels[i]) == 0]
+    ground = on_ground[:1] if len(chosen) > 1 else []
+    moving = [index for index in chosen if index not in on_ground] or chosen[len(ground) :]
+    measured = None
+    if len(samples) >= FEWEST_SAMPLES:
+        names, base = [labels[i] for i in moving], labels[ground[0]] if ground else None
+        measured = measure(Record(source.rate, names, base, lambda: [samples[:, moving + ground]]))
+
+    outline = given.outline
+    if outline.has_floors:
+        modes = measured.found.modes if measured else []
+        floors = place_on_floors([labels[index] for index in moving], modes, storeys)
+        outline, remark = replace(outline, storeys=floors.storeys), floors.remark
+        spots: list[Entry] = [{"dof": number} for number in floors.numbers]
+    else:
+        spots = [{"at": at} for at in outline.spread(len(moving))]
+        remark = "CHECK each `at`, in m: the signals were spread evenly, in their order."
+    places: dict[int, Entry] = {index: {"name": "ground", "load": GROUND} for index in ground}
+    places |= {i: {"name": f"ch{n + 1}", **spots[n]} for n, i in enumerate(moving)}
+    channels = [
+        {**place, **_reading(source.signals[index], folder, source.signals)}
+        for index, place in sorted(places.items())
+    ]
+    remarks = [remark]
+    if not all(quantity_in(source.signals[index].unit or "") for index in places):
+        remarks.append("CHECK the units: a channel with no `unit` or `scale` is read in m/s².")
     whole = round(source.rate)
     rounded = whole if abs(whole / source.rate - 1) < _ROUND_RATE else float(f"{source.rate:.4g}")
-    return Guess(rate or rounded, storeys, frequency, channels, _remarks(signals))
+    draft = replace(
+        given, outline=outline, rate=given.rate or rounded, channels=channels, remarks=remarks
+    )
+    if given.frequency or not measured:
+        return draft
+    return replace(draft, frequency=_first_mode(measured), origin=_MEASURED)
 
 
 def _of_motion(signals: Sequence[Signal]) -> list[int]:
@@ -123,19 +133,20 @@ def _reading(signal: Signal, folder: Path, others: Sequence[Signal]) -> Entry:
     return keys
 
 
-def _lowest_mode(samples: Floats, rate: float) -> float | None:
-    if len(samples) < FEWEST_SAMPLES:
+def _first_mode(measured: Measured) -> float | None:
+    """Return the lowest mode that is sure or the tallest, unless a far taller peak is below."""
+    found, (frequencies, densities) = measured.found, measured.spectra.density()
+    levels = np.log(np.nansum(densities[:, : len(measured.record.names)] ** 2, axis=1) + 1e-300)
+
+    def height(frequency: float) -> float:
+        nearest = int(np.abs(frequencies - frequency).argmin())
+        return float(levels[max(nearest - 2, 0) : nearest + 3].max())
+
+    tallest = max((height(mode.frequency) for mode in found.modes), default=0)
+    trusted = (m.frequency for m in found.modes if not m.doubtful or height(m.frequency) == tallest)
+    if (first := next(trusted, None)) is None:
         return None
-    modes = measure(
-        Record(rate, [""] * samples.shape[1], None, lambda: [masked(samples)])
-    ).found.modes
-    return min((mode.frequency for mode in modes), default=None)
-
-
-def _remarks(signals: Sequence[Signal]) -> list[str]:
-    remarks = [
-        "CHECK each dof: the signals were put on the floors in the order in which they came."
-    ]
-    if not all(signal.unit and quantity_in(signal.unit) for signal in signals):
-        remarks.append("CHECK the units: a channel with no `unit` or `scale` is read in m/s².")
-    return remarks
+    peaks = scipy.signal.find_peaks(levels, height(first) + _FAR_TALLER, prominence=_FAR_TALLER)[0]
+    known = np.array([first, *found.harmonics, *found.load_peaks])
+    is_missed = (f < first and np.abs(known / f - 1).min() > _SAME_PEAK for f in frequencies[peaks])
+    return None if any(is_missed) else first

@@ -17,6 +17,7 @@ from agent.pipeline.modelling.parameters import (
 )
 from agent.site.finite_elements import MatrixStructure
 from agent.site.matrices import as_array
+from agent.site.settings.section import one_of
 from estimators.models.parameters import Role, Tracked
 from estimators.models.reduction import AnyMatrix, is_definite, lowest_modes, static_response
 from estimators.models.structure import chain_matrix
@@ -27,6 +28,7 @@ _MOST_MODES_UNASKED = 30
 
 
 def matrix_model(given: MatrixStructure, sample_rate: float) -> Model:
+    given = _with_factors(given) if given.factors else given
     rigid = given.influence or {"x": [1.0] * given.dofs}
     influences = {axis: np.array(motion) for axis, motion in rigid.items()}
     mass, stiffness = as_array(given.mass), as_array(given.stiffness)
@@ -53,6 +55,22 @@ def matrix_model(given: MatrixStructure, sample_rate: float) -> Model:
         deflect=partial(static_response, stiffness),
         weight=weight,
     )
+
+
+def _with_factors(given: MatrixStructure) -> MatrixStructure:
+    """Return the structure whose matrices have its `factors` in them."""
+    stiffness = as_array(given.stiffness)
+    named = {name: as_array(matrix) for name, matrix in given.substructures.items()}
+    links = recognise_chain(Role.STIFFNESS, stiffness) if isinstance(stiffness, np.ndarray) else []
+    parts = named or {link.name: link.value * link.matrix for link in links} or {"k_all": stiffness}
+    for name, factor in given.factors.items():
+        if name not in parts:
+            raise InputError(
+                f"structure.factors: found '{name}'; expected {one_of(name, list(parts))}"
+            )
+        stiffness = stiffness + (factor - 1) * parts[name]
+    named = {name: given.factors.get(name, 1) * part for name, part in named.items()}
+    return given.model_copy(update={"stiffness": stiffness, "substructures": named})
 
 
 def _choose_modes(given: MatrixStructure, sample_rate: float) -> tuple[Floats, Floats, Floats]:

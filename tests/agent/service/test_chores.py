@@ -83,9 +83,9 @@ def test_an_event_is_stored_and_reported_at_once_and_gets_its_point_after_a_cras
 def test_modes_are_identified_off_the_main_thread(tmp_path, monkeypatch):
     real, threads = modes.identify, []
 
-    def noting(octaves):
+    def noting(*octaves):
         threads.append(threading.current_thread())
-        return real(octaves)
+        return real(*octaves)
 
     monkeypatch.setattr(modes, "identify", noting)
     with Humming(cheap_site(tmp_path)) as gateway:

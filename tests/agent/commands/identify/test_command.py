@@ -5,10 +5,15 @@ import pytest
 import yaml
 
 from agent.commands.identify.command import Request, run_identify
+from agent.commands.identify.kinds import better_kind, tracked_plant
 from agent.commands.replay import run_replay
 from agent.errors import InputError
 from agent.site.schema import load_site
+from estimators.models.plant import motion_channels
+from estimators.modes.fitting import fit
 from tests.support.browser import chromium, open_page
+from tests.support.forms import building
+from tests.support.real_structures import model_frames
 from tests.support.vibration import RATE, chain, shake, tone
 
 CHAIN = chain(0, floors=3)
@@ -84,6 +89,63 @@ def test_a_fit_warns_of_swapped_sensors(identify, record, tmp_path):
         site.read_text().replace("a1, dof: 1", "a1, dof: 2").replace("a2, dof: 2", "a2, dof: 1")
     )
     assert any("swapped" in warning for warning in identify(record, fit=site)["warnings"])
+
+
+@pytest.mark.parametrize(("beams", "kind"), [(1000, None), (0.5, "frame"), (0, "tower")])
+def test_a_fit_says_which_kind_would_fit_better(beams, kind):
+    site, modes, _ = building(20, beams)
+    plant = tracked_plant(site)
+    rival = better_kind(site, modes, fit(plant, motion_channels(plant), modes))
+    assert (rival and rival.kind) == kind
+
+
+@pytest.mark.parametrize(
+    "structure",
+    [
+        "{kind: matrices, mass: MASSES, damping: {ratio: 0.02}, "
+        "stiffness: [[4e6, -2e6, 0], [-2e6, 4e6, -2e6], [0, -2e6, 2e6]]}",
+        "\n  kind: frame\n  factors:\n    k1: 2\n  heights: 3\n  bays: 3\n  masses: MASSES\n"
+        "  damping: {ratio: 0.02}\n  columns: {inertia: 1e-4}\n  beams: {inertia: 1e-2}",
+    ],
+)
+def test_the_written_site_has_the_measured_modes(identify, record, tmp_path, structure):
+    site, out = tmp_path / "site.yaml", tmp_path / "fitted.yaml"
+    structure = structure.replace("MASSES", str(CHAIN.masses.tolist()))
+    site.write_text(
+        f"site: s\nsample_rate: 100\nstructure: {structure}\n"
+        "channels: [{name: a1, dof: 1}, {name: a2, dof: 2}, {name: a3, dof: 3}]\n"
+    )
+    assert "took a3 to point the other way" in identify(record, fit=site, out=out)["warnings"][0]
+    found = tracked_plant(load_site(out)).structure.frequencies
+    assert found == pytest.approx(CHAIN.frequencies, rel=0.02)
+
+
+def test_a_fit_finds_a_beams_clamped_ends(identify, tmp_path):
+    """Half-clamped: springs of 4 EI/L give (βL)² = 14.54 and 45.34, and pins 9.87 and 39.48."""
+    roots, places = np.array([14.54, 45.34]), np.array([[0.68, 1], [1, 0]])
+    deck = CHAIN._replace(masses=np.ones(2), frequencies=roots / 2 / np.pi, shapes=places)
+    np.savetxt(tmp_path / "deck.csv", shake(deck, 300, 0), delimiter=",", header="a,b", comments="")
+    site, out = tmp_path / "site.yaml", tmp_path / "fitted.yaml"
+    site.write_text(
+        "site: s\nsample_rate: 100\nchannels: [{name: a, at: 2.5}, {name: b, at: 5}]\n"
+        "structure: {kind: beam, spans: 10, mass: 100, bending_stiffness: 1.5e6,"
+        " damping: {ratio: 0.02}}\n"
+    )
+    identify(tmp_path / "deck.csv", fit=site, out=out)
+    fitted = load_site(out)
+    assert 1.5 * fitted.structure.factors["span1"] == pytest.approx(1, abs=0.15)
+    assert fitted.structure.supports == pytest.approx([4e5, 4e5], rel=0.5)
+
+
+def test_the_model_frames_storeys_are_within_their_deviations(identify, data_dir, tmp_path):
+    site = tmp_path / "site.yaml"
+    site.write_text(model_frames("stiff_sine15").site.model_dump_json(exclude_defaults=True))
+    site.write_text(site.read_text().replace('"name":"a', '"name":"f'))
+    facts = identify(data_dir / "model-frames/stiff_northridge.csv", fit=site)
+    for fitted, true in zip(facts["parameters"].values(), [12600, 10950, 14180], strict=True):
+        assert abs(fitted["value"] - true) < fitted["std"] < 0.2 * true
+    assert (facts["base"], facts["better_kind"]) == ("ground", "frame")
+    assert any("not shaped like" in warning for warning in facts["warnings"])
 
 
 @pytest.mark.parametrize(

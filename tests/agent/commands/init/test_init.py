@@ -20,6 +20,7 @@ from agent.site.json_schema import schema_text
 from agent.site.schema import load_site
 from agent.site.settings.document import read_document
 from tests.support.lagged import shaken_frame
+from tests.support.vibration import chain, shake
 
 ROOT = Path(__file__).parents[4]
 
@@ -53,8 +54,22 @@ def test_flags_give_a_structure_with_that_first_mode(init, storeys, sensor):
     assert "STAND-IN" not in Path("site.yaml").read_text()
 
 
-def test_the_commented_sections_work_when_uncommented(init):
-    init()
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("beam", "--span", 20, "--span", 26),
+        ("tower", "--height", 30, "--mass", 5000),
+        ("frame", "--span", 5),
+    ],
+)
+def test_each_geometry_gets_that_first_mode(init, flags):
+    site = init("--kind", *flags, "--frequency", 1.5)
+    assert (site.structure.kind, first_mode(site)) == (flags[0], pytest.approx(1.5, rel=2e-3))
+
+
+@pytest.mark.parametrize("kind", ["shear", "beam", "tower", "frame"])
+def test_the_commented_sections_work_when_uncommented(init, kind):
+    init("--kind", kind)
     path = Path("site.yaml")
     path.write_text(re.sub(r"(?m)^# (?=\w+:$|  )", "", path.read_text()))
     site = load_site(path)
@@ -75,6 +90,47 @@ def test_a_recording_gives_channels_units_rate_and_first_mode(init):
     np.testing.assert_allclose(values, 9.80665 * table[:100, 1:], atol=1e-5)
 
 
+def save(header, values):
+    np.savetxt("log.csv", values, "%.5g", ",", header=header, comments="")
+    return "--from", "log.csv", "--rate", 100
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "places"),
+    [
+        ("roof,Floor 2,floor0", [], [3, 2, "quake"]),
+        ("level3_east,level3_west,roof", ["--storeys", 9], [3, 3, 9]),
+        ("a2,a4,a6", [], [2, 4, 6]),
+        ("a2,a4,a6", ["--storeys", 3], [1, 2, 3]),
+        ("ch5,ch6,ch7", [], [1, 2, 3]),
+    ],
+)
+def test_floors_are_read_from_the_names(init, header, flags, places):
+    site = init(*save(header, np.random.default_rng(0).normal(size=(90, 3))), *flags)
+    assert [channel.dof or channel.load for channel in site.channels] == places
+
+
+def test_two_sensors_that_move_alike_are_one_floor(init):
+    values = shake(chain(0, floors=3), 100, 0)[:, [0, 0, 1, 1, 2, 2]] * [1, 1.05, 1, -1, 1, 1]
+    values += np.random.default_rng(0).normal(0, 0.05, values.shape)
+    site = init(*save("a1,a2,a3,a4,a5,a6", values))
+    assert [channel.dof for channel in site.channels] == [1, 1, 2, 2, 3, 3]
+
+
+def test_a_mode_above_a_far_taller_peak_is_not_built_on(init):
+    heavy, light = shake(chain(0, 1, 0.25, 2), 100, 0), shake(chain(0, 1, 0.01, 20), 100, 1)
+    assert first_mode(init(*save("a", light))) == pytest.approx(20, rel=0.01)
+    swell = np.fft.irfft(np.fft.rfft(heavy[:, 0]) * (np.abs(np.arange(5001) - 200) < 120))
+    init(*save("a", 30 * swell + light[:, 0]), "--force")
+    assert re.search("first mode of .* A STAND-IN", Path("site.yaml").read_text())
+
+
+def test_one_earthquake_gives_the_first_mode(init, data_dir):
+    site = init("--from", data_dir / "hotel/eq07.csv", "--storeys", 6)
+    assert [channel.dof for channel in site.channels] == [None, 3, 6]
+    assert first_mode(site) == pytest.approx(4.48, rel=0.03)
+
+
 def test_of_several_axes_the_one_that_moves_is_taken(init):
     for name in ("low", "top"):
         table = np.random.default_rng(0).normal([0, 0, 9.8], [0.1, 1, 0.1], (100, 3))
@@ -90,6 +146,8 @@ def test_of_several_axes_the_one_that_moves_is_taken(init):
         (["kept.yaml"], "exists already.*--force"),
         (["log.csv"], "init --from log.csv"),
         (["--storeys", 0], "--storeys: found 0"),
+        (["--span", 20], "expected --kind beam or frame"),
+        (["--kind", "frame", "--storeys", 99], "at most 60"),
         (["--mass", "nan"], "--mass: found nan"),
         (["--name", "a/b"], "site: found 'a/b'"),
         (["--from", "none.csv"], "none.csv: cannot be read"),
