@@ -77,7 +77,7 @@ def _theirs(values, rate, has_input, top):
     logging.disable(logging.INFO)
     start, step = time.process_time(), max(int(0.4 * rate / top), 1)
     values = scipy.signal.resample_poly(np.nan_to_num(values - np.nanmean(values, axis=0)), 1, step)
-    given = {"method": "IOcov", "U": values[:, -1:].T} if has_input else {"method": "cov"}
+    given = {"method": "IOcov", "U": values[:, -1:]} if has_input else {"method": "cov"}
     setup = SingleSetup(values[:, :-1] if has_input else values, rate / step)
     ssi = SSI(name="ssi", br=30, ordmax=50, **given)
     setup.add_algorithms(ssi)

@@ -1,4 +1,4 @@
-"""Automatic identification on measured records, the emulator, random structures and loads, and noise."""
+"""Automatic identification on measured records, the emulator, random structures and noise."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -81,10 +81,10 @@ def restlessness(motion: Complexes, peak: Peak) -> float:
     if frames < _FEWEST_FRAMES:
         return 1.0
     first = max(round(peak.centre - 4 * peak.width), 0)
-    series = scipy.fft.ifft(motion[first : first + round(8 * peak.width)])
+    series = np.fft.ifft(motion[first : first + round(8 * peak.width)])
     length = len(series) // frames
     pieces = np.lib.stride_tricks.sliding_window_view(series, length)[:: max(length // 2, 1)]
-    power = np.abs(scipy.fft.fft(pieces * np.hanning(length + 2)[1:-1])) ** 2
+    power = np.abs(np.fft.fft(pieces * np.hanning(length + 2)[1:-1])) ** 2
     power = power[:, length // 4 : -(length // 4)] + 1e-300
     for _ in range(3):
         power /= power.mean(axis=1, keepdims=True)

@@ -91,7 +91,8 @@ def search_octave(octave: Octave, has_input: bool) -> Searched | None:
     spacing, band = octave.rate / length, (octave.lowest / _OVERLAP, octave.highest * _OVERLAP)
 
     def transform(values: Floats) -> Complexes:
-        whole = scipy.fft.rfft(values, axis=0, norm="forward")
+        # Not SciPy's, which keeps a plan for each length: megabytes, while a history fills.
+        whole = np.fft.rfft(values, axis=0, norm="forward")
         return np.array(whole[: int(_CLEAN * octave.highest / spacing)], np.complex128)
 
     tapered = transform(signals[:length] * taper)

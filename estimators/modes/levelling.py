@@ -45,13 +45,13 @@ def fit_levelled(
 def _levelled(band: Complexes, expected: Floats) -> Complexes:
     count, size = len(band), scipy.fft.next_fast_len(2 * len(band))
     logs = np.interp(np.arange(size), np.r_[:count, size], np.log(np.r_[expected, expected[0]]))
-    cepstrum = scipy.fft.ifft(logs / 2)
+    cepstrum = np.fft.ifft(logs / 2)
     cepstrum[1 : (size + 1) // 2] *= 2
     cepstrum[size // 2 + 1 :] = 0
-    colour = np.exp(scipy.fft.fft(cepstrum))[:count]
+    colour = np.exp(np.fft.fft(cepstrum))[:count]
     taper = np.sin(np.pi * (np.arange(count) + 0.5) / count)
-    power = np.abs(scipy.fft.ifft(band / colour * taper, size)) ** 2
+    power = np.abs(np.fft.ifft(band / colour * taper, size)) ** 2
     local = scipy.ndimage.gaussian_filter1d(power, 2 * size / count, mode="wrap")
     excess = np.maximum(local / max(np.median(local), _QUIETEST * local.mean()), 1)
-    load = scipy.fft.ifft(band / colour, size) / np.sqrt(excess)
-    return np.asarray(colour * scipy.fft.fft(load)[:count], np.complex128)
+    load = np.fft.ifft(band / colour, size) / np.sqrt(excess)
+    return np.asarray(colour * np.fft.fft(load)[:count], np.complex128)

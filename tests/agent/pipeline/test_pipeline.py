@@ -132,7 +132,7 @@ def test_every_damping_form_and_quantity_agrees_with_the_emulator(damping):
 
 
 def test_a_failure_to_identify_modes_at_the_end_costs_no_results(monkeypatch):
-    def fail(_octaves):
+    def fail(*_arguments):
         raise np.linalg.LinAlgError("SVD did not converge")
 
     monkeypatch.setattr(modes, "identify", fail)
