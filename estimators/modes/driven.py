@@ -95,10 +95,14 @@ class _Transfer:
 
     def fit(self, start: Peak, in_step: bool) -> tuple[Peak, Floats]:
         """Return the peak, and its logarithms' deviations if all bins are independent."""
+
+        def misfit(logs: Floats) -> Floats:
+            return self.misfit(Peak(*np.exp(logs)), in_step).view(np.float64)
+
         count = len(self._bins)
         low, high = np.log([[self._bins[0], _NARROWEST], [self._bins[-1], count]])
         found = scipy.optimize.least_squares(
-            lambda logs: self.misfit(Peak(*np.exp(logs)), in_step).view(np.float64),
+            misfit,
             np.log(start).clip(low, high),
             bounds=(low, high),
             x_scale=np.array([start.width / start.centre, 1]),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def matrix_model(given: MatrixStructure, sample_rate: float) -> Model:
 
 def _with_factors(given: MatrixStructure) -> MatrixStructure:
     """Return the structure whose matrices have its `factors` in them."""
-    stiffness = as_array(given.stiffness)
+    stiffness: Any = as_array(given.stiffness)
     named = {name: as_array(matrix) for name, matrix in given.substructures.items()}
     links = recognise_chain(Role.STIFFNESS, stiffness) if isinstance(stiffness, np.ndarray) else []
     parts = named or {link.name: link.value * link.matrix for link in links} or {"k_all": stiffness}
