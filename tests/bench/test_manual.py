@@ -1,5 +1,6 @@
 """The commands, examples and links of the manual, as they stand in it."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -42,6 +43,22 @@ def test_a_first_recording_leads_to_a_report(tmp_path, monkeypatch):
         [1e7, 8e6, 7e6], rel=0.05
     )
     assert Path("results/report.html").stat().st_size > 0
+
+
+def test_the_bridge_and_the_tower_lead_to_their_true_stress(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page, spots = "bridge-and-tower.md", {"bridge": "stress_weld", "tower": "stress_base"}
+    for name, text in zip(spots, blocks(page, "yaml"), strict=True):
+        Path(f"{name}.yaml").write_text(text)
+    exec(blocks(page, "python")[0], {})
+    true = dict(re.findall(r"(\w+) (\S+) MPa", capsys.readouterr().out))
+    for line in "".join(blocks(page, "sh")).splitlines():
+        result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+    for name, column in spots.items():
+        rows = np.genfromtxt(f"{name}-results/estimates.csv", delimiter=",", names=True)
+        assert np.nanstd(rows[column]) == pytest.approx(float(true[name]), rel=0.2), name
+        assert json.loads(Path(f"{name}-results/summary.json").read_text())["alarms"] == []
 
 
 def test_the_python_example_runs(tmp_path):
