@@ -1,6 +1,7 @@
 """Decides when the levels are fitted anew, and to how much of the past."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,9 @@ _SINCE, _SLOTS = _SUMS + len(_RATIOS), _SUMS + 2 * len(_RATIOS)
 
 _MOST_HISTORY = 2**20  # values, 8 MB
 _MOST_SEGMENT = 2**16
+# A short segment's spectra mismatch by chance in up to a third of the fits, as under traffic. That
+# gives so many of the latest less than once in 5000 times.
+_VOTES, _MOST_VOTES = 24, 17
 _COPYING = 500.0  # multiply-adds that take as long as picking one value out of the history
 
 
@@ -50,7 +54,8 @@ class AdaptiveLevels:
         # The ages of a load at which it is fitted again. Where checks are to be rare, so are these.
         self._ages = self._spans[:: 2 if routine_spans > 1 else 1]
         self._lengths = tuple(n for n in self._spans[:5:2] if n <= _MOST_SEGMENT)
-        self._fitter = LevelFitter(model, self._lengths)
+        self._mismatches: deque[Floats] = deque(maxlen=_VOTES)
+        self._fitter = LevelFitter(model, self._lengths, self._mismatches)
         self._history = np.full((self._spans[-1], model.channels), np.nan)
         self.capacity = len(self._history)  # samples
         self._watch = np.zeros(_SLOTS)
@@ -85,7 +90,7 @@ class AdaptiveLevels:
         if self.fit is not None:
             levels = model.levels_from(self.model, self.fit.levels)
             self.fit = replace(self.fit, levels=levels, span=0, mismatch=np.empty(0))
-        self.model, self._fitter = model, LevelFitter(model, self._lengths)
+        self.model, self._fitter = model, LevelFitter(model, self._lengths, self._mismatches)
         self._watch[_CHANGED] = max(self._watch[_CHANGED], since)
         self._watch[_DUE] = min(self._watch[_DUE], max(self.seen, self.shortest))
         self._watch[_ALARMED] = True
@@ -129,9 +134,12 @@ class AdaptiveLevels:
         return self._fitter.static_levels(np.abs(np.nan_to_num(self._history)).max(axis=0))
 
     def warnings(self) -> list[str]:
-        if self.fit is None or not len(self.fit.mismatch):
+        mismatches = [each for each in self._mismatches if len(each)]
+        if self.fit is not None and len(self.fit.mismatch):
+            mismatches = [self.fit.mismatch]
+        elif len(mismatches) < _MOST_VOTES:
             return []
-        channel, measured, modelled = self.fit.mismatch
+        channel, measured, modelled = mismatches[len(mismatches) // 2]
         return [
             f"The model does not explain channel '{self.model.plant.channels[int(channel)].name}':"
             f" it vibrates most near {measured:.3g} Hz, the model near {modelled:.3g} Hz. Check the"

@@ -1,5 +1,6 @@
 """Levels from a segment of measurements, erring to the side on which a mistake costs least."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,8 +51,14 @@ class Fit:
 class LevelFitter:
     """Fits a load model's levels. It keeps only caches, so equal calls give equal results."""
 
-    def __init__(self, model: LoadModel, segment_lengths: tuple[int, ...]) -> None:
-        self._model = model
+    def __init__(
+        self,
+        model: LoadModel,
+        segment_lengths: tuple[int, ...],
+        mismatches: deque[Floats] | None = None,
+    ) -> None:
+        """Each fit adds to `mismatches` as `Fit.mismatch` would, however short its segments."""
+        self._model, self._mismatches = model, mismatches
         self._spectra = ModelSpectra(model)
         self._lengths = segment_lengths
         self._bands: dict[int, tuple[Bands, Floats]] = {}  # and their expected spectra
@@ -105,6 +112,8 @@ class LevelFitter:
 
         start = before.levels if before and known[channels].all() else None
         best = yield from likelihood.maximise(floor, self._price, start)
+        if self._mismatches is not None:
+            self._mismatches.append(self._mismatch(likelihood, best, bands, channels))
         if before and start is not None and len(samples) <= before.span:
             # Loads change in strength far more often than in kind, and a short segment tells
             # little of their kind. So the proportions are kept for as long as they will do.

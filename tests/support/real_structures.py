@@ -7,7 +7,7 @@ import scipy.signal
 
 from agent.api import Pipeline
 from agent.pipeline.plant import build_plant
-from agent.site.schema import Site
+from agent.site.schema import Site, load_site
 from estimators.models.plant import motion_channels
 from estimators.modes.fitting import fit
 from estimators.modes.history import History
@@ -84,6 +84,12 @@ def moving_support():
     structure = {"kind": "modal", "frequencies": [42, 268.6], "damping": 0.01, "shapes": [[1], [1]]}
     values = scipy.signal.resample_poly(_read("moving-support/steps_down.csv")[:, :1], 1, 5)
     return Record(_site(1000, structure, [1]), values)
+
+
+def moving_support_strain():
+    """Return the record with the roller moving, and its gauge's reading from 15 to 400 Hz."""
+    both = scipy.signal.resample_poly(_read("moving-support/strain.csv"), 1, 5)
+    return Record(load_site(DATA / "moving-support" / "strain.yaml"), both[:, :1]), both[:, 1]
 
 
 def fitted(record, samples=None):

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from tests.support import real_structures as measured
 from tests.support.real_structures import kinds, replay
+from tests.support.stress import stress_of
 
 pytestmark = pytest.mark.usefixtures("data_dir")
 
@@ -36,3 +38,13 @@ def test_a_support_that_moves_in_steps_is_a_change():
     left = np.array([parameter.value for parameter in summary.parameters.values()])
     assert left == pytest.approx([(26.13 / 42) ** 2, (160.3 / 268.6) ** 2], abs=0.1)
     assert summary.harmonics == []
+
+
+def test_a_gauge_s_strain_is_found_while_the_roller_rests_and_a_warning_given_as_it_moves():
+    record, gauge = measured.moving_support_strain()
+    stress, _, summary = stress_of(record.site, record.values, "gauge")
+    band = signal.butter(4, [15, 400], "bandpass", fs=1000, output="sos")
+    errors = signal.sosfiltfilt(band, np.nan_to_num(stress) - gauge)
+    at_rest = slice(10_000, 11_500)
+    assert errors[at_rest].std() < 0.2 * gauge[at_rest].std()
+    assert any("does not explain" in warning for warning in summary.warnings)
