@@ -217,8 +217,8 @@ def test_a_large_change_gives_the_structure_that_is_built_so(structure, spot, me
     built = plant_of(structure | given.fitted_keys(values), **keys)
     assert changed.structure.frequencies[:2] == pytest.approx(built.structure.frequencies[:2], 3e-3)
     assert static(changed) == pytest.approx(static(built), rel=1e-5, abs=1e-16)
-    exact = JointModel(plant).continuous(np.array(list(values.values())))
-    assert pytest.approx(changed.continuous().A) == exact.A
+    exact = JointModel(plant).continuous(np.array([list(values.values())]))
+    assert pytest.approx(changed.continuous().A) == exact.A[0]
 
     for index, parameter in enumerate(changed.parameters):
         nudged = scaled(changed, 1e-4 * np.eye(len(values))[index]).structure.stiffness
