@@ -37,7 +37,9 @@ class WindowModel(LoadModel):
         """Return one of the usual components of each sought load."""
         loads = self.plant.loads
         measured = {loads[c.load].name for c in self.plant.channels if c.load is not None}
-        sources = {c.source: c for c in self.components if c.source not in measured}
+        # The slow components act only along what a steady reading shows, which may be nothing.
+        usual = (c for c in self.components if not c.is_slowest and not c.colour.static)
+        sources = {c.source: c for c in usual if c.source not in measured}
         named = [component for component in sources.values() if component.named]
         return named or list(sources.values())[:1]
 

@@ -17,6 +17,7 @@ from estimators.models.loads import LoadModel
 from estimators.models.plant import Measurement, NamedLoad, Plant, Sensed
 from estimators.models.structure import LinearStructure
 from estimators.noise.fit import Fit, LevelFitter
+from tests.support import two_masses
 from tests.support.accuracy import coverage, error, estimate_all
 from tests.support.five_storey import plant as five_storey
 from tests.support.five_storey import record
@@ -121,3 +122,10 @@ def test_tracking_is_refused_with_the_kind_to_use():
     with pytest.raises(UnsuitableError, match="use `auto`"):
         build_estimator(KIND, plant)
     assert build_estimator(KIND, replace(plant, parameters=())).kind == KIND
+
+
+def test_a_site_whose_only_named_load_is_measured_still_has_loads_to_seek():
+    measured = two_masses.plant(two_masses.ACCELERATIONS, measured=True)
+    samples = np.hstack(two_masses.record(two_masses.ACCELERATIONS, 600))
+    mean, _ = estimate_all(build_estimator("window-tikhonov", measured), samples)
+    assert np.corrcoef(mean[:, 4], samples[:, 2])[0, 1] > 0.99
