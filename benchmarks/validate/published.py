@@ -1,7 +1,7 @@
 """Each paper's own recursion beside ours, on the same records. Medians of three seeds.
-
 Both forms are told the same `uncertainty`, and no covariance. A published form's time is that of
-its whole estimator, which runs one of our filters to find the covariances.
+its whole estimator, which runs one of our filters to find the covariances. An error of nan
+means that the filter diverged and left rows unknown.
 """
 
 import time
