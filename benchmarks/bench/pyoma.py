@@ -8,6 +8,7 @@ It needs the extra `peers`, and without it measures ours alone.
 
 import importlib.util
 import logging
+import signal
 import time
 import warnings
 from collections.abc import Iterator
@@ -38,6 +39,7 @@ _RECORDS = {
     "Berkeley": ("berkeley/quake.csv", None, "", "base", [1.27, 5.27], 6),
 }
 _CLUSTERINGS = ("Reynders", "Neu", "Dederichs")
+_PATIENCE = 10  # s of processor time for one clustering, as one can run on without end
 
 
 def measure() -> Iterator[Figure]:
@@ -74,6 +76,10 @@ def _theirs(values, rate, has_input, top):
     from pyoma2.algorithms.data.run_params import Clustering
     from pyoma2.setup import SingleSetup
 
+    def give_up(*_):
+        raise TimeoutError(f"no end after {_PATIENCE} s")
+
+    signal.signal(signal.SIGVTALRM, give_up)
     logging.disable(logging.INFO)
     start, step = time.process_time(), max(int(0.4 * rate / top), 1)
     values = scipy.signal.resample_poly(np.nan_to_num(values - np.nanmean(values, axis=0)), 1, step)
@@ -86,12 +92,18 @@ def _theirs(values, rate, has_input, top):
     for name in _CLUSTERINGS:
         start = time.process_time()
         ssi.add_clustering(Clustering(name=name, quick=name))
+        signal.setitimer(signal.ITIMER_VIRTUAL, _PATIENCE)
         try:
             with warnings.catch_warnings(action="ignore"):
                 ssi.run_clustering(name)
             found = np.atleast_1d(ssi.result.clustering_results[name].Fn).tolist()
-        except (ValueError, IndexError) as error:  # as when no pole is left to cluster
+        except (
+            ValueError,
+            IndexError,
+            TimeoutError,
+        ) as error:  # as when no pole is left to cluster
             print(f"  ({name}: {error})")
             found = []
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         results.append((found, shared + time.process_time() - start))
     return results

@@ -17,6 +17,7 @@ from estimators.modes.identify import MeasuredMode
 # with none it is a cantilever.
 _BEAMS, _CANTILEVER = (3.0, 0.6, 0.1, 0.001), 0.01
 _BETTER = 3.0  # log-evidence: twenty times as likely
+_LEAST_MAC = 0.9  # or the rival is merely less wrong
 
 
 class Rival(NamedTuple):
@@ -54,6 +55,7 @@ def better_kind(site: Site, modes: Sequence[MeasuredMode], own: Fit) -> Rival | 
         )
         plant = tracked_plant(site.model_copy(update={"structure": frame, "hotspots": []}))
         found = fit(plant, motion_channels(plant), matched)
-        if len(found.matches) == len(matched) and found.cost < own.cost - _BETTER:
+        explained = [match for match in found.matches.values() if match.mac > _LEAST_MAC]
+        if len(explained) == len(matched) and found.cost < own.cost - _BETTER:
             rivals.append(Rival("frame" if beams > _CANTILEVER else "tower", found))
     return min(rivals, key=lambda rival: rival.fit.cost, default=None)

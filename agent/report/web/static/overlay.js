@@ -23,7 +23,7 @@ PLOTS.overlay = ({ x, y, curves }) => ({
   })),
   layout: {
     xaxis: overlayAxis(x, extent(curves, "x")),
-    yaxis: overlayAxis(y, extent(curves, "y"), 100),
+    yaxis: { ...overlayAxis(y, extent(curves, "y"), 100), rangemode: x.places ? "tozero" : "normal" },
     hovermode: "closest",
   },
   keys: curves.map(({ name, shade, style }) => [style === "markers" ? style : "", name, colour(shade)]),
