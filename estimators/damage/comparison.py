@@ -14,6 +14,7 @@ from estimators.modes.pairing import Pairing, pair_recordings
 from estimators.numerics.arrays import Floats
 
 CHANCE = 1e-3  # that two recordings of an unchanged structure are called different
+_UNUSUAL = 0.01  # the p-value below which they are not called the same either
 _SUPPORTED = 0.02  # the p-value from which the other modes bear one out
 _NINE_IN_TEN = 1.28  # standard deviations
 _COARSE = -math.log1p(-thresholds.GRAVE_LOSS) / 2  # a detectable shift: silence then says nothing
@@ -33,6 +34,7 @@ class Doubt(Enum):
     UNPAIRED = auto()  # the pairs agree, but other modes may have moved
     SHAPELESS = auto()  # they differ, but were paired by frequency alone
     ONE_MODE = auto()  # one differs, and a load may have pulled it
+    UNPROVED = auto()  # they differ more than is usual, but not beyond chance
     COARSE = auto()
 
 
@@ -131,10 +133,12 @@ class Comparison:
             return Doubt.NO_MODES
         if not len(self.shifts):
             return Doubt.NO_PAIRS if self.pairing.is_clear else Doubt.AMBIGUOUS
-        if self._chance_of(np.arange(len(self.shifts))) < CHANCE:
+        if (chance := self._chance_of(np.arange(len(self.shifts)))) < CHANCE:
             if not self.pairing.by_shape:
                 return Doubt.SHAPELESS
             return Doubt.ONE_MODE if self._may_be_a_load() else None
+        if chance < _UNUSUAL:
+            return Doubt.UNPROVED
         if self._others_may_have_moved():
             return Doubt.UNPAIRED
         return Doubt.COARSE if self.detectable > _COARSE else None

@@ -24,6 +24,8 @@ _DOUBTS = {
     Doubt.AMBIGUOUS: "The modes can be paired in more than one way. More sensors would settle it.",
     Doubt.UNPAIRED: "The modes that both recordings show agree, but each also has others, which "
     "may have moved or may be the load's.",
+    Doubt.UNPROVED: "The modes differ more than chance usually gives, but not enough to be sure. "
+    "Longer recordings would settle it.",
     Doubt.SHAPELESS: "The frequencies differ, but with no like shapes it is not certain that they "
     "are of the same modes.",
 }
