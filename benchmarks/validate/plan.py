@@ -16,7 +16,7 @@ from agent.emulation.schema import ScenarioSettings
 from agent.site.schema import Site
 from benchmarks.figures import Figure
 
-VIBRATION, SEEDS, FACTOR = 0.005, (3001, 3002), 1.5
+VIBRATION, SEEDS, FACTOR = 0.005, (3003, 3004), 1.5
 _CURVE = {"curve": 71}
 FRAME = {
     "structure": {

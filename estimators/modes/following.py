@@ -22,6 +22,9 @@ _FOLLOWING = 0.25  # the share of a frame in the running frequency and shape
 _WEATHER = 0.15  # the most by which all frequencies' logarithms move together while healthy
 _A_PEAK = 2.5  # times the power beside it
 _KEPT = 6  # frames from before the modes moved
+# It takes so many frames to tell a load's peak from a mode. Until then, one that vanishes while
+# others stay is likelier to have been a load's than to have jumped alone.
+_PROVING_FRAMES = 16
 _FARTHEST = (0.3, 1.6)  # factors on a frequency between two frames
 
 
@@ -62,6 +65,7 @@ class ModeFollower:
     shapes: Floats  # (modes, channels), of unit length, as they were of late
     centres: Floats = field(default_factory=lambda: np.empty(0))  # (modes,), Hz, likewise
     _previous: Frame | None = None
+    _frames: int = 0  # read so far
     _tones: dict[int, Tone] = field(default_factory=dict)  # by mode, when it was last found
     _at_home: deque[tuple[Frame, Flags]] = field(default_factory=lambda: deque(maxlen=_KEPT))
 
@@ -97,7 +101,7 @@ class ModeFollower:
         # A load can hide one mode, but only a changed structure moves most of them.
         if lost.any() and 2 * (lost | strayed).sum() >= count and self._previous is not None:
             self._search(frame, self._previous, sightings)
-        self._previous = frame
+        self._previous, self._frames = frame, self._frames + 1
         self._keep_to_own_peaks(frame, sightings, homes)
         unseen = [sighting is None for sighting in sightings]
         self.shapes[unseen] = shapes_before[unseen]
@@ -282,7 +286,8 @@ class ModeFollower:
             )
             if now and before and min(s.resonance.evidence for s in (now, before)) > 2 * FOUND:
                 found[mode] = centre, now
-        if 2 * len(found) >= sum(sighting is None for sighting in sightings):
+        is_doubtful = len(found) == 1 and bool(held) and self._frames < _PROVING_FRAMES
+        if 2 * len(found) >= sum(sighting is None for sighting in sightings) and not is_doubtful:
             for mode, (centre, sighting) in found.items():
                 self.centres[mode], self.shapes[mode] = centre, sighting.shape
                 sightings[mode] = sighting

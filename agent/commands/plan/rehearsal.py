@@ -17,6 +17,7 @@ from estimators.methods.shape_error import STRESS_ERROR
 from estimators.numerics.arrays import Floats
 
 _FRAMES = thresholds.LEARNT_FRAMES + 2 * thresholds.LASTING_FRAMES
+_TRAFFIC_SECONDS = 600.0  # for twenty lorries, as the errors of a few depend on which they were
 _OVERSAMPLING = 3  # for a filter against aliasing, as a chip has
 _SETTLING = 0.1  # of the record, left out of the errors
 _GAUGE_NOISE = 1e-3  # of the RMS of a channel that states no noise
@@ -36,7 +37,8 @@ def usual_loads(site: Site, vibration: float) -> ScenarioSettings:
 
 def baseline_seconds(site: Site) -> float:
     first_mode = build_plant(site, [None] * len(site.channels)).structure.frequencies[0]
-    return float(_FRAMES * thresholds.FRAME_PERIODS / first_mode)
+    seconds = float(_FRAMES * thresholds.FRAME_PERIODS / first_mode)
+    return max(seconds, _TRAFFIC_SECONDS) if any(load.moving for load in site.loads) else seconds
 
 
 def emulate(
