@@ -230,6 +230,7 @@ class Pipeline:
         warnings = [
             *self._plant.notes,
             *self._estimator.warnings(),
+            *self.response.warnings(),
             *self.damage.warnings(),
             *self.quality.warnings(),
             *self._notes,

@@ -99,6 +99,14 @@ class ResponseCompletion:
             return np.tile(self._chip_temperatures, (len(measured), 1))
         return np.column_stack([measured[:, own].mean(axis=1) for own in self._thermometers])
 
+    def warnings(self) -> list[str]:
+        if self._slow is None or not self._slow.failures:
+            return []
+        return [
+            f"The estimate of slow stress failed {self._slow.failures} times, and started afresh. "
+            "The stress may step there. Check the channels for wild values."
+        ]
+
     def save(self) -> State:
         return self._slow.save_learnt() if self._slow else self._saved
 

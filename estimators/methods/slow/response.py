@@ -28,7 +28,9 @@ class SlowResponse:
         seconds = self._grid.step / plant.sample_rate
         most = min(_MOST_KNOTS, _MOST_READINGS // len(self._statics.columns))
         self._hop = max(min(round(_HOP_SECONDS / seconds), most), _FEWEST_KNOTS)
-        self._follower = SlowFollower(self._statics, seconds, self._hop, is_deck)
+        self._new_follower = lambda: SlowFollower(self._statics, seconds, self._hop, is_deck)
+        self._follower = self._new_follower()
+        self.failures = 0  # numerical ones, after each of which it starts afresh
 
         self._unseen = UnseenWeight(self._grid, plant.sample_rate) if is_deck else None
 
@@ -90,7 +92,11 @@ class SlowResponse:
             grid.average(readings, grid.linear),
         )
         temperatures = grid.average(temperatures[around], grid.linear)
-        slow = self._follower.update(averages, grid.noise(readings), temperatures)
+        try:
+            slow = self._follower.update(averages, grid.noise(readings), temperatures)
+        except np.linalg.LinAlgError:
+            slow, self._follower = None, self._new_follower()
+            self.failures += 1
 
         corrections, variances = np.full((2, hop, count), np.nan)
         if slow is not None:

@@ -22,6 +22,7 @@ from estimators.numerics.arrays import Floats
 # From one knot to the next. A vehicle is on a span for five to twenty periods of its first mode.
 _PASSING = 0.7
 _GUSTS = 0.97
+_ROUNDING = 1e-12  # readings with no noise would leave their covariance singular
 _DRIFT_SECONDS = 1000.0  # a chip's quick drift comes and goes, and so does not add up
 _STANDING_SECONDS = 86400.0  # over which a tilt that stays comes to be taken for the new zero
 
@@ -94,7 +95,8 @@ class Posterior:
         of_state = of_state[valid]
         of_disturbances = model.readings[..., model.states :][valid] * self._stds
         cross = of_state @ prior.covariance
-        factor = np.linalg.cholesky(cross @ of_state.T + of_disturbances @ of_disturbances.T)
+        spread = cross @ of_state.T + of_disturbances @ of_disturbances.T
+        factor = np.linalg.cholesky(spread + _ROUNDING * np.diag(spread.diagonal()))
         sides = np.column_stack([cross, of_disturbances, readings[valid] - of_state @ prior.mean])
         whitened = scipy.linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
         self._effects, self._innovations = whitened[:, :-1], whitened[:, -1]

@@ -156,3 +156,12 @@ def test_a_stream_may_end_at_once(rows):
     readings = passages(10)[0][:rows]
     slow.update(readings, readings * np.nan, outputs.unknown(rows))
     assert len(slow.finish().mean) == rows
+
+
+@pytest.mark.parametrize("plant", [deck, mast])
+def test_perfect_silence_and_absurd_readings_end_no_run(plant):
+    readings = np.zeros((150 * RATE, len(plant().channels)))
+    readings[100 * RATE :] = np.random.default_rng(4).normal(0, 1e9, readings[100 * RATE :].shape)
+    mean, _ = follow(plant(), readings)
+    assert len(mean) == len(readings)
+    assert np.abs(mean[: 80 * RATE]).max() < 1e-9
