@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from agent.cli.options import Columns, Rate
+
 _Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 _Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page with the plots.")]
 
@@ -21,16 +23,8 @@ def compare(
     base: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The measured motion of the base.")
     ] = None,
-    rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The sample rate, for a file with no times.")
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME_OR_NUMBER",
-            help="Use this column of each file; repeat for more. By default the accelerations.",
-        ),
-    ] = None,
+    rate: Rate = None,
+    column: Columns = None,
     report: _Report = None,
     as_json: _Json = False,
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.options import check_not_an_input
+from agent.cli.options import Columns, Rate, check_not_an_input
 
 
 def identify(
@@ -15,17 +15,9 @@ def identify(
             metavar="FILE...", help="Recordings: one a sensor, or consecutive pieces of one."
         ),
     ],
-    rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The sample rate, for a file with no times.")
-    ] = None,
+    rate: Rate = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME_OR_NUMBER",
-            help="Use this column of each file; repeat for more. By default the accelerations.",
-        ),
-    ] = None,
+    column: Columns = None,
     base: Annotated[
         str | None,
         typer.Option(

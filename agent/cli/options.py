@@ -20,6 +20,16 @@ Scenario = Annotated[
     str | None,
     typer.Option(metavar="NAME_OR_FILE", help="The loads and faults of the emulated structure."),
 ]
+Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The sample rate, for a file with no times.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME_OR_NUMBER",
+        help="Use this column of each file; repeat for more. By default the accelerations.",
+    ),
+]
 
 
 def check_seconds(seconds: float | None) -> None:
