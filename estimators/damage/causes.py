@@ -100,9 +100,12 @@ class Causes:
 
     @cached_property
     def grave(self) -> Floats:
-        """The part of `unplaced` that is beyond all weather, however slowly it came."""
+        """The part of `unplaced` that is beyond all weather, however slowly it came.
+
+        All frequencies fall in it. One that wanders, or a shape, can be far off and mean nothing.
+        """
         falls = _FALLS[-np.expm1(-2 * _FALLS) > thresholds.GRAVE_LOSS]
-        return np.asarray(self._unplaced(-falls) + np.log(len(falls) / len(_FALLS)))
+        return np.asarray(self._unplaced(-falls, _UNEVEN[:1]) + np.log(len(falls) / len(_FALLS)))
 
     def _unplaced(self, shifts: Floats, unevenness: tuple[float, ...] = _UNEVEN) -> Floats:
         means = np.outer(shifts, self._features.common)

@@ -159,14 +159,15 @@ class Detector:
             withdrawing["passed"] = np.minimum(withdrawing["passed"], at_most)
             return step.damage, withdrawing, {}
         ramps = self._likeliest(self._ramps(onset))
+        # What rivals a step rivals a ramp too, and as often as a gradual change does.
+        gradual = [log_sum(np.array([r.gradual, r.shapes_alone, r.strays])) for r in ramps]
         damage = np.logaddexp(step.damage, _mean([ramp.grave for ramp in ramps], step))
         return (
             damage,
             withdrawing,
             {
                 "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
-                "gradual": _mean([ramp.gradual for ramp in ramps], step)
-                + math.log(thresholds.GRADUAL_RATE),
+                "gradual": _mean(gradual, step) + math.log(thresholds.GRADUAL_RATE),
                 "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
             },
         )
