@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.damage import thresholds
-from estimators.damage.baseline import mean_of
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
 from estimators.damage.conditions import RECOVERY, SEASON
 from estimators.damage.contrast import Contrast, Contrasts
+from estimators.damage.disturbance import Disturbance, disturbance_between, undisturbed
 from estimators.damage.patterns import Patterns
-from estimators.numerics.arrays import Flags, Floats
+from estimators.numerics.arrays import Floats
 
 _RAMPS = 12 * 2 ** np.arange(14)  # frames over which a gradual change may come in
+_COINCIDING = math.log(0.01)  # the chance that another benign change comes with a machine's
 _MOST_RIVALS = 4  # profiles of one kind that are weighed in full
 _STATE_FRAMES = 16  # that make a state worth returning to
 _LIKE_SEASON = 0.01  # of the frequencies: a state at another level is not the one seen now
@@ -80,9 +81,12 @@ class Detector:
 
     def at(self, onset: int) -> Weighed:
         """Weigh a change that begins with the stretch `onset`."""
+        stretches, features = self._contrasts.stretches, self._contrasts.features
+        earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
+        disturbance = disturbance_between(earlier or stretches[:onset], stretches[onset:])
         contrast = self.contrast_at(onset)
-        causes = self._causes(contrast)
-        damage, withdrawing, holding = self._weigh(onset, causes, self._louder(onset))
+        causes = self._causes(contrast, disturbance)
+        damage, withdrawing, holding = self._weigh(onset, causes, disturbance)
         rivals, location = withdrawing | holding, causes.locate()
         suspicion = float(_odds(damage, withdrawing, thresholds.FALSE_SUSPICIONS)[0])
         confirmation = float(_odds(damage, rivals, thresholds.FALSE_CONFIRMATIONS)[0])
@@ -94,13 +98,19 @@ class Detector:
             # That keeps a suspicion up while its odds are at their rate, and no longer.
             more = math.log1p(self._shaken[onset] * location.chances.max())
             suspicion += max(more + thresholds.CLEARED_BELOW, 0)
+        rival = max(rivals, key=lambda name: rivals[name][0])
+        # No machine imitates one member's pattern in all modes.
+        is_member = location.fits and location.chances.max() > thresholds.LIKE_A_MEMBER
+        if confirmation > 0 and holding and not is_member:
+            left = self._without_worst(onset, contrast, disturbance)
+            confirmation, rival = (left, "disturbed") if left < 0 else (confirmation, rival)
         return Weighed(
-            self._contrasts.stretches[onset].start,
+            stretches[onset].start,
             int(self._ages[onset]),
             suspicion,
             confirmation,
-            max(rivals, key=lambda name: rivals[name][0]),
-            self._contrasts.shift(contrast),
+            rival,
+            self._contrasts.shift(disturbance.widened(contrast, features)),
             location,
         )
 
@@ -119,6 +129,23 @@ class Detector:
         squares[1:] -= 2 * math.log(len(ramps))
         return (step, *others)[int(squares.argmax())]
 
+    def _without_worst(self, onset: int, contrast: Contrast, disturbance: Disturbance) -> float:
+        """Return the odds from the modes that differ least, if a machine explains the rest."""
+        features = self._contrasts.features
+        trimmed = disturbance.trimmed(contrast, features, self._patterns.paired)
+        if trimmed is None:
+            return math.inf
+        step = self._causes(contrast, trimmed)
+        gradual = [ramp.gradual for ramp in self._likeliest(self._ramps(onset), trimmed)]
+        rivals = [
+            0 * step.damage,
+            step.shapes_alone + _COINCIDING,
+            _mean(gradual, step) + _COINCIDING,
+        ]
+        rate = math.log(thresholds.DISTURBED_RATE)
+        named = {str(index): rival + rate for index, rival in enumerate(rivals)}
+        return float(_odds(step.damage, named, thresholds.FALSE_CONFIRMATIONS)[0])
+
     def detectable(self, margin: float) -> Floats:
         """Return each member's least loss that would be confirmed within a few frames.
 
@@ -134,31 +161,36 @@ class Detector:
         losses = self._patterns.of_drops(_TRIED).reshape(-1, 1, len(contrasts.features))
         supposed = contrasts.with_values(losses * step[:, None])
         detector = Detector(supposed, self._patterns, self._frame, self._first)
-        steady = np.zeros(contrasts.features.modes, np.bool_)
+        steady = undisturbed(contrasts.features.modes)
         damage, withdrawing, holding = detector._weigh(
-            onset, self._causes(supposed.of(step)), steady
+            onset, self._causes(supposed.of(step), steady), steady
         )
         odds = _odds(damage, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
         missed = odds.reshape(members, -1) <= 0
         least = np.r_[_TRIED, np.inf][np.where(missed, np.arange(len(_TRIED)) + 1, 0).max(axis=1)]
         return np.asarray(-np.expm1(-_MARGIN * margin * least))
 
-    def _weigh(self, onset: int, step: Causes, louder: Flags) -> tuple[Floats, _Rivals, _Rivals]:
+    def _weigh(
+        self, onset: int, step: Causes, disturbance: Disturbance
+    ) -> tuple[Floats, _Rivals, _Rivals]:
         """Return damage, the rivals that withdraw a suspicion, and those that only hold it up."""
-        passed = [cause.damage for cause in self._likeliest(self._pulses(onset))]
+        passed = [cause.damage for cause in self._likeliest(self._pulses(onset), disturbance)]
         withdrawing = {
             "chance": np.full_like(step.damage, -math.log(self._frame)),
             "shapes": step.shapes_alone + math.log(thresholds.SHAPES_RATE),
             "strays": step.strays + math.log(thresholds.DISTURBED_RATE),
             "passed": _mean(passed, step) + math.log(thresholds.PASSING_RATE),
-            "seen": _mean(self._returns(onset, step), step) + math.log(thresholds.PASSING_RATE),
+            "seen": _mean(self._returns(onset, step, disturbance), step)
+            + math.log(thresholds.PASSING_RATE),
         }
         if self._ages[onset] * self._frame > thresholds.BENIGN_TIME:
             # Over days a change may come in stages, so it has not passed while any is left.
-            at_most = step.damage - self._left(onset) + math.log(2 * thresholds.PASSING_RATE)
+            at_most = (
+                step.damage - self._left(onset, disturbance) + math.log(2 * thresholds.PASSING_RATE)
+            )
             withdrawing["passed"] = np.minimum(withdrawing["passed"], at_most)
             return step.damage, withdrawing, {}
-        ramps = self._likeliest(self._ramps(onset))
+        ramps = self._likeliest(self._ramps(onset), disturbance)
         # What rivals a step rivals a ramp too, and as often as a gradual change does.
         gradual = [log_sum(np.array([r.gradual, r.shapes_alone, r.strays])) for r in ramps]
         damage = np.logaddexp(step.damage, _mean([ramp.grave for ramp in ramps], step))
@@ -168,19 +200,10 @@ class Detector:
             {
                 "mass": step.sudden_mass + math.log(thresholds.SUDDEN_MASS_RATE),
                 "gradual": _mean(gradual, step) + math.log(thresholds.GRADUAL_RATE),
-                "disturbed": step.disturbed(louder) + math.log(thresholds.DISTURBED_RATE),
+                "disturbed": step.disturbed(disturbance.louder)
+                + math.log(thresholds.DISTURBED_RATE),
             },
         )
-
-    def _louder(self, onset: int) -> Flags:
-        """Return the modes that have grown louder or quieter than the others, if only by chance."""
-        stretches = self._contrasts.stretches
-        earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
-        before, after = mean_of(earlier or stretches[:onset]), mean_of(stretches[onset:])
-        changes = after.log_energies - before.log_energies
-        known = changes[before.counts[0] * after.counts[0] > 0]
-        shared = np.median(known) if len(known) > 2 else 0.0
-        return np.asarray(np.abs(changes - shared) > math.log(thresholds.LOUDER))
 
     def _pulses(self, onset: int) -> Floats:
         """Return the profiles of a change that has been gone for a third of its age or more."""
@@ -189,7 +212,7 @@ class Detector:
         gone = np.arange(len(self._ages)) >= ends[:, None]
         return np.asarray(self._contrasts.step(onset) - gone)
 
-    def _left(self, onset: int) -> Floats:
+    def _left(self, onset: int, disturbance: Disturbance) -> Floats:
         """Return the likelihood ratio of damage in the last third of a change, whatever its
         earlier part was."""
         end = int(np.flatnonzero(3 * self._ages >= self._ages[onset])[-1])
@@ -199,7 +222,9 @@ class Detector:
         early = self._contrasts.step(onset) - late
         weights, of_early = self._contrasts.weights(np.array([late, early]))
         weights = weights - (weights @ early)[:, None] * of_early
-        return self._causes(self._contrasts.take(weights / (weights @ late)[:, None])).damage
+        return self._causes(
+            self._contrasts.take(weights / (weights @ late)[:, None]), disturbance
+        ).damage
 
     def _ramps(self, onset: int) -> Floats:
         """Return the profiles of gradual changes that were under way at the `onset`."""
@@ -210,7 +235,7 @@ class Detector:
         ramps = done[:, None] + (times - at) / lengths[:, None, None]
         return np.asarray(ramps.clip(0, 1).reshape(-1, len(times)))
 
-    def _returns(self, onset: int, step: Causes) -> list[Floats]:
+    def _returns(self, onset: int, step: Causes, disturbance: Disturbance) -> list[Floats]:
         """Return the likelihood ratios of the structure being as it was in earlier stretches."""
         contrasts, stretches = self._contrasts, self._contrasts.stretches
         after = self._contrasts.weights(contrasts.step(onset)[None])[0] * contrasts.step(onset)
@@ -225,17 +250,17 @@ class Detector:
         earlier.sort(key=lambda index: np.abs(contrasts.values[0, index, :modes] - now).sum())
         unit = np.eye(len(stretches))
         return [
-            self._causes(contrasts.take(after - unit[index])).log_density
+            self._causes(contrasts.take(after - unit[index]), disturbance).log_density
             - step.log_density
             - math.log(len(earlier) / min(len(earlier), _MOST_RIVALS))
             for index in earlier[:_MOST_RIVALS]
         ]
 
-    def _likeliest(self, profiles: Floats) -> list[Causes]:
+    def _likeliest(self, profiles: Floats, disturbance: Disturbance) -> list[Causes]:
         """Return the causes for the few `profiles` that fit best."""
         contrasts = [self._contrasts.take(weights) for weights in self._contrasts.weights(profiles)]
         contrasts.sort(key=lambda contrast: -_square(contrast.values[-1], contrast.covariance))
-        return [self._causes(contrast) for contrast in contrasts[:_MOST_RIVALS]]
+        return [self._causes(contrast, disturbance) for contrast in contrasts[:_MOST_RIVALS]]
 
     def _scores(self, contrast: Contrast) -> tuple[float, float]:
         """Return χ² of the frequencies alone, and that of the best member's loss."""
@@ -249,8 +274,9 @@ class Detector:
     def _needed(self, false_rate: float) -> float:
         return -math.log(false_rate * self._frame)
 
-    def _causes(self, contrast: Contrast) -> Causes:
-        return Causes(contrast, self._contrasts.features, self._patterns)
+    def _causes(self, contrast: Contrast, disturbance: Disturbance) -> Causes:
+        features = self._contrasts.features
+        return Causes(disturbance.widened(contrast, features), features, self._patterns)
 
 
 def _square(values: Floats, covariance: Floats) -> float:

@@ -11,6 +11,7 @@ from estimators.damage.causes import Causes, Location
 from estimators.damage.conditions import RECOVERY
 from estimators.damage.contrast import Contrasts
 from estimators.damage.detection import Detector, Weighed
+from estimators.damage.disturbance import disturbance_between
 from estimators.damage.features import Features
 from estimators.damage.findings import Confirmed, Findings, Source, Suspicion
 from estimators.damage.observer import Observer
@@ -147,6 +148,10 @@ class Judge:
         onset = sum(stretch.epoch < epoch for stretch in contrasts.stretches)
         detector = Detector(contrasts, patterns, self._observer.follower.seconds, onset)
         contrast = detector.contrast_at(onset)
+        sides = ([s for s in contrasts.stretches if s.epoch == e] for e in (epoch - 1, epoch))
+        earlier, later = sides
+        if earlier and later:
+            contrast = disturbance_between(earlier, later).widened(contrast, features)
         return Causes(contrast, features, patterns).locate(), contrasts.shift(contrast)
 
     def _placed(self, change: Confirmed, location: Location) -> Confirmed:

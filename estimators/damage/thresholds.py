@@ -15,6 +15,7 @@ FALSE_CONFIRMATIONS = 1 / (10 * YEAR)
 FALSE_SUSPICIONS = 1 / (30 * DAY)
 CLEARED_BELOW = -math.log(100)  # a suspicion is withdrawn when its odds have fallen a hundredfold
 SURE_OF_MEMBER = 0.99  # the chance from which a member is named
+LIKE_A_MEMBER = 0.9  # below this chance, a change must also show without its worst third of modes
 SIGNIFICANT = 1e-3  # the p-value below which a member's pattern is said to leave a residual
 
 # A frame lasts this many periods of the model's first mode: the fewest in which a band of a
@@ -50,6 +51,9 @@ PERSISTENT, PERSISTENT_FRAMES = 0.25, 32
 # Random load gives up to this much of the least scatter possible. More comes from loads of another
 # kind, such as walkers, and stays for some frames.
 RANDOM_SCATTER, RUN_FRAMES = 2.0, 4
+# A mode that has grown louder or quieter than the rest may have a machine in its band. Its peak is
+# then uncertain by this fraction of its frequency, times the share of its energy that is new.
+PULL = 0.1
 GAIN_DRIFT = 0.003  # of a sensor: 0.01 % for each kelvin, from the ADXL355's data sheet
 
 # What else changes the modes: how often a second, and by how much as a standard deviation.
