@@ -12,7 +12,7 @@ from benchmarks.figures import Figure
 from tests.support.mismatched import SECONDS, random_effects, random_structure
 from tests.support.monitoring import watch
 
-SEEDS = range(2000, 2050)
+SEEDS = range(3000, 3050)
 FAILING = SEEDS[::5]
 
 
