@@ -16,7 +16,7 @@ from tests.support.accuracy import error
 from tests.support.described import NOISE, described
 
 BEFORE, AFTER = 900, 300  # s
-FIRST_SEED = 2000  # nothing was developed on these
+FIRST_SEED = 2200  # nothing was developed on these
 # What loses stiffness, and which members take turns.
 CASES = {
     "frame": ("A frame's columns in one storey", ["k1", "k2", "k3", "k4", "k5"]),
