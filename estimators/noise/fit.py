@@ -260,6 +260,8 @@ class LevelFitter:
             spectra.diagonal(axis1=1, axis2=2) * bands.widths[:, None]
             for spectra in (likelihood.measured, likelihood.spectra(levels))
         )
+        if not measured.sum(axis=0).all():
+            return np.empty(0)
         misplaced = np.abs(measured / measured.sum(axis=0) - modelled / modelled.sum(axis=0)) / 2
         worst = misplaced.sum(axis=0).argmax()
         if misplaced[:, worst].sum() < _MISPLACED:

@@ -1,5 +1,7 @@
 """Replaces the slow part of an estimator's rows."""
 
+from functools import partial
+
 import numpy as np
 
 from estimators.methods.interface import Estimates, Outputs
@@ -28,8 +30,8 @@ class SlowResponse:
         seconds = self._grid.step / plant.sample_rate
         most = min(_MOST_KNOTS, _MOST_READINGS // len(self._statics.columns))
         self._hop = max(min(round(_HOP_SECONDS / seconds), most), _FEWEST_KNOTS)
-        self._new_follower = lambda: SlowFollower(self._statics, seconds, self._hop, is_deck)
-        self._follower = self._new_follower()
+        self._new_follower = partial(SlowFollower, seconds=seconds, hop=self._hop, is_deck=is_deck)
+        self._follower = self._new_follower(self._statics)
         self.failures = 0  # numerical ones, after each of which it starts afresh
 
         self._unseen = UnseenWeight(self._grid, plant.sample_rate) if is_deck else None
@@ -95,7 +97,7 @@ class SlowResponse:
         try:
             slow = self._follower.update(averages, grid.noise(readings), temperatures)
         except np.linalg.LinAlgError:
-            slow, self._follower = None, self._new_follower()
+            slow, self._follower = None, self._new_follower(self._statics)
             self.failures += 1
 
         corrections, variances = np.full((2, hop, count), np.nan)
