@@ -8,17 +8,18 @@ import re
 
 MAX_MESSAGE_BYTES = 256_000
 
-_NAME = rb"(?:[^\\,= \x00-\x1f]++|\\[,= ])++"
+# Groups are atomic, not possessive: Python before 3.11.5, as on Debian 12, matches those wrongly.
+_NAME = rb"(?>(?:[^\\,= \x00-\x1f]++|\\[,= ])+)"
 _VALUE = (
-    rb"-?\d++(?:i|(?:\.\d*+)?+(?:[eE][-+]?\d++)?+)"
-    rb'|"(?:[^"\\\r]++|\\["\\])*+"'
+    rb"-?\d++(?:i|(?>(?:\.\d*+)?(?:[eE][-+]?\d++)?))"
+    rb'|"(?>(?:[^"\\\r]++|\\["\\])*)"'
     rb"|true|false"
 )
 _FIELD = rb"%s=(?:%s)" % (_NAME, _VALUE)
-_OTHER_TAGS = rb"(?:,(?!site=)%s=%s)*+" % (_NAME, _NAME)
+_OTHER_TAGS = rb"(?>(?:,(?!site=)%s=%s)*)" % (_NAME, _NAME)
 # InfluxDB would stamp a line without a time on arrival, and so store it anew at each resend.
 _LINE = re.compile(
-    rb"\w++%s(?:,site=(%s))?+%s %s(?:,%s)*+( -?\d{1,19})?"
+    rb"\w++%s(?>(?:,site=(%s))?)%s %s(?>(?:,%s)*)( -?\d{1,19})?"
     % (_OTHER_TAGS, _NAME, _OTHER_TAGS, _FIELD, _FIELD)
 )
 

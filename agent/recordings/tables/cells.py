@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from agent.recordings.tables.dialect import Dialect
 
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_DECIMALS = re.compile(r"(?:-?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?(?:\n|\Z))*+")
+# The group is atomic as well, since Python before 3.11.5 keeps what a failed repeat has matched.
+_DECIMALS = re.compile(r"(?>-?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?(?:\n|\Z))*+")
 _HUNDREDS = re.compile(r"[-+−]?\d{3}")
 _DRESSED_SHARE = 0.02  # fewer are a logger's slips, and are masked
 _FEW = 3
