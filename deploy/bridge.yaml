@@ -26,7 +26,7 @@ influxdb:
   # token: {env: INFLUX_TOKEN}
   # evidence: structwatch-evidence   # a bucket that does not expire
 
-# Who is told of alarms and of silent gateways. See docs/notifications.md.
+# Who is told of alarms and of silent gateways. See docs/server.md.
 notify:
   targets:
     - url: {env: NOTIFY_URL}

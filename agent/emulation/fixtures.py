@@ -1,4 +1,4 @@
-"""A pytest plugin for tests of a site on the bench. See docs/bench.md."""
+"""A pytest plugin for tests of a site on the bench. See docs/emulator.md."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack

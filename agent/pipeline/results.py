@@ -139,7 +139,7 @@ class Mode:
 
 @dataclass(frozen=True)
 class Event:
-    """A stretch of unusually strong motion. None is not known; see docs/events.md."""
+    """A stretch of unusually strong motion. None is not known; see docs/damage.md."""
 
     time: float  # s from the first sample to the trigger; negative for an earlier run's
     duration: float  # s

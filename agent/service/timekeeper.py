@@ -46,7 +46,7 @@ class Clocks:
 
 
 class Timekeeper:
-    """Makes and steers a run's timeline. The rules are in docs/delivery.md."""
+    """Makes and steers a run's timeline. The rules are in docs/gateway.md."""
 
     def __init__(
         self, clocks: Clocks, start: float, rate: float, saved: State, stale: bool

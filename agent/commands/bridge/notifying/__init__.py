@@ -1,1 +1,1 @@
-"""Tells people of alarms and of silent gateways. See docs/notifications.md."""
+"""Tells people of alarms and of silent gateways. See docs/server.md."""
