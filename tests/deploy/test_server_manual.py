@@ -34,6 +34,7 @@ from tests.support.servers import (
 )
 
 PAGE = (DEPLOY.parent / "docs/server.md").read_text()
+UPGRADING = (DEPLOY.parent / "docs/upgrading.md").read_text()
 # Only root can give a file away, and only then does the broker turn into its own user.
 _SUDO = """
 case $1 in
@@ -173,7 +174,7 @@ def test_without_compose_a_gateways_alarm_is_stored_kept_and_mailed(machine, tmp
         admin = "set -a; . ./.env; INFLUX_USERNAME=admin INFLUX_PASSWORD=$INFLUX_ADMIN_PASSWORD; "
         machine.run(admin + "influx -execute 'DROP RETENTION POLICY evidence ON structwatch'")
         machine.run(admin + "influx <../influxdb/retention.iql")
-        machine.run(admin + "influx", typed=blocks("Upgrading", "sql")[0])
+        machine.run(admin + "influx", typed=re.search("```sql\n(.*?)```", UPGRADING, re.DOTALL)[1])
         (kept,) = influx.query("SELECT * FROM evidence.alarm GROUP BY kind", **reader)
         assert kept["kind"] == "fatigue"
 
