@@ -25,6 +25,7 @@ from estimators.methods.options import Options, UnsuitableError
 from estimators.models.plant import Plant
 from estimators.modes.resonance import compile_resonance
 from estimators.numerics.arrays import Floats
+from estimators.numerics.assignment import best_pairs
 from estimators.numerics.state import State, nest, part, text_array
 
 _MOST_ALARMS = 1000
@@ -88,6 +89,7 @@ class Pipeline:
             compile_resonance()
         twin.process(np.random.default_rng(0).standard_normal((rows, len(self._site.channels))))
         twin.finish()
+        best_pairs(np.ones((1, 1)))  # noise has no modes to pair
 
     def begin(self, utc: float) -> None:
         """Take the UTC of the first sample, after `restore` and whenever the clock has stepped."""

@@ -1,6 +1,7 @@
 """Memory and speed of `structwatch replay`, and its reading and writing beside NumPy's."""
 
 import io
+import os
 import shutil
 import subprocess
 import sys
@@ -50,8 +51,10 @@ def time_replay(folder: Path, record: Path) -> tuple[float, float]:
     """Return the processor time in s and the peak memory in MB of the whole command."""
     command = [sys.executable, "-m", "agent", "replay", "site.yaml", record, "--out", "out"]
     measured = [sys.executable, "-c", _MEASURE, *command]
-    output = subprocess.run(measured, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
-    seconds, kilobytes = map(float, output.split())
+    # An installed package has its bytecode. Here the first run leaves it for the next.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(measured, cwd=folder, env=environment, stdout=subprocess.PIPE, check=True)
+    seconds, kilobytes = map(float, done.stdout.split())
     return seconds, kilobytes / 1e3
 
 

@@ -6,19 +6,26 @@ Only differences of the model's modes are used, so most of its error cancels.
 from dataclasses import replace
 
 import numpy as np
-import scipy.interpolate
 import scipy.linalg
-import scipy.optimize
 
 from estimators.damage import thresholds
 from estimators.damage.features import Features
 from estimators.modes.tying import ModalModel, frequency_factors, scaled, unit_shapes
 from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.assignment import best_pairs
 
 # A drop is the fall of a stiffness's logarithm.
 DROPS = np.geomspace(-np.log1p(-thresholds.LEAST_LOSS), -np.log1p(-thresholds.MOST_LOSS), 120)
 _SOLVED = np.array([0.01, 0.05, 0.12, 0.25, 0.45, 0.75, 1.2, 1.8, 2.6])
-_BETWEEN = scipy.interpolate.make_interp_spline(np.r_[0, _SOLVED], np.eye(len(_SOLVED) + 1))
+
+
+def _cubics(drops: Floats) -> Floats:
+    """Return (…, functions): the truncated powers of a not-a-knot cubic spline through zero."""
+    beyond = np.maximum(drops[..., None] - np.r_[0, _SOLVED[1:-2]], 0)
+    return np.concatenate([drops[..., None] ** [1, 2], beyond * beyond * beyond], axis=-1)
+
+
+_SPLINE = np.linalg.inv(_cubics(_SOLVED))  # from the values at `_SOLVED` to the coefficients
 
 
 class Patterns:
@@ -52,7 +59,7 @@ class Patterns:
 
     def of_drops(self, drops: Floats) -> Floats:
         """Return (members, drops, features)."""
-        return np.asarray(_BETWEEN(drops.clip(0, _SOLVED[-1]))[:, 1:] @ self._solved)
+        return np.asarray(_cubics(drops.clip(0, _SOLVED[-1])) @ _SPLINE @ self._solved)
 
     def of_losses(self, drops: Floats) -> Floats:
         """Return (features,) for `drops` (members,) that come together.
@@ -72,7 +79,7 @@ class Patterns:
         ours, theirs = self._pairs
         unit = np.eye(len(self._omega))
         squares, mixes = scipy.linalg.eigh(np.diag(self._omega**2) + stiffness, unit + mass)
-        became = scipy.optimize.linear_sum_assignment(mixes**2, maximize=True)[1][theirs]
+        became = best_pairs(mixes**2)[1][theirs]
         frequencies, shapes = np.zeros(self._shapes.shape[0]), np.zeros(self._shapes.shape)
         ratios = np.sqrt(np.maximum(squares[became] / self._omega[theirs] ** 2, 1e-6))
         frequencies[ours] = np.log(ratios)

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.ndimage
-import scipy.optimize
 
 from estimators.modes import bands
 from estimators.modes.bands import Proof
@@ -95,13 +94,14 @@ class _Transfer:
 
     def fit(self, start: Peak, in_step: bool) -> tuple[Peak, Floats]:
         """Return the peak, and its logarithms' deviations if all bins are independent."""
+        from scipy.optimize import least_squares  # 16 MB, which only a measured input calls for
 
         def misfit(logs: Floats) -> Floats:
             return self.misfit(Peak(*np.exp(logs)), in_step).view(np.float64)
 
         count = len(self._bins)
         low, high = np.log([[self._bins[0], _NARROWEST], [self._bins[-1], count]])
-        found = scipy.optimize.least_squares(
+        found = least_squares(
             misfit,
             np.log(start).clip(low, high),
             bounds=(low, high),

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
 
 from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.assignment import best_pairs
 
 # Logarithms of a factor on all frequencies. Each unit of it costs half a perfect pair.
 _SHIFTS, _SHIFT_COST = np.linspace(-1.3, 1.3, 261), 0.5
@@ -54,7 +54,7 @@ def _pair(
     loosely = within(_LOOSELY + _UNEVEN * abs(shift))
     merits = worth * (_CLOSE_SHARE * within(_CLOSELY) + (1 - _CLOSE_SHARE) * loosely)
     merits[merits < _LEAST_MERIT] = 0
-    rows, columns = scipy.optimize.linear_sum_assignment(merits, maximize=True)
+    rows, columns = best_pairs(merits)
     kept = merits[rows, columns] > 0
     score = float(merits[rows, columns].sum()) - _SHIFT_COST * abs(shift)
     places = rows[kept].astype(np.int64), columns[kept].astype(np.int64)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from estimators.models.parameters import Role
 from estimators.models.plant import Plant
 from estimators.models.structure import GRAVITY, natural_modes
 from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.assignment import best_pairs
 
 _MOST_MODES = 40  # of the model's
 # A wrong model has all frequencies off by a factor, and spreads them too little or too much: a
@@ -129,7 +129,7 @@ def pair_modes(
         )
         for factor in factors:
             merits = worth / (1 + ((offsets - factor) / _NEAR) ** 2 / 2) ** 2
-            rows, columns = scipy.optimize.linear_sum_assignment(merits, maximize=True)
+            rows, columns = best_pairs(merits)
             total = (
                 merits[rows, columns].sum() - min(abs(factor), _FACTORS[-1]) / 2 - abs(spread) / 2
             )
@@ -181,7 +181,7 @@ def tie_model(
         stds[stiff] = np.sqrt(covariance.diagonal())
         before, model = model, ModalModel(scaled(plant, logs), channels)
         overlap = (before.modes[1].T @ plant.structure.mass @ model.modes[1]) ** 2
-        theirs = scipy.optimize.linear_sum_assignment(overlap, maximize=True)[1][theirs]
+        theirs = best_pairs(overlap)[1][theirs]
         if largest < _SETTLED and step >= len(_FORM_ERRORS):
             break
     damped = np.flatnonzero([p.role is Role.DAMPING for p in plant.parameters])

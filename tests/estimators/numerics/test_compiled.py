@@ -23,3 +23,17 @@ def test_compiling_is_announced_and_is_done_again_only_when_a_callee_changes(tmp
         done = subprocess.run(command, capture_output=True, text=True, check=True)
         results.append((int(done.stdout), done.stderr.count("Compiling")))
     assert results == [(2, 1), (2, 0), (40, 1)]
+
+
+def test_a_cached_kernel_runs_and_makes_arrays_without_the_compiler():
+    script = """
+import sys
+import numpy as np
+from estimators.modes.history import History
+history = History(100, 1, 1000)
+history.add(np.arange(1000.0)[:, None])
+print(round(history.octaves()[1].samples[200, 0]), "numba.np.linalg" in sys.modules)
+"""
+    for _ in range(2):  # the first may have to compile
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert done.stdout.split() == [b"400", b"False"]
