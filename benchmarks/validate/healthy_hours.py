@@ -8,12 +8,13 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Case, Figure
 from tests.support.mismatched import SECONDS, random_effects, random_structure
 from tests.support.monitoring import watch
 
 SEEDS = range(3000, 3050)
 FAILING = SEEDS[::5]
+CASE = Case("", len(SEEDS), "`shear`, without any of those effects")
 
 
 def _fail_first_sensor(times, values):

@@ -1,11 +1,15 @@
-"""`ipkf` with its defaults on cases C and D, under the measured earthquakes. Medians of seeds."""
+"""`ipkf` under measured earthquakes that it is not given. A spring of the chain loses 75 %, or a
+storey of the eccentric building half. A figure is the median over the runs of the error at the
+record's end. The paper shows plots only, and its method fails with two sensors. These seeds were
+also used in development.
+"""
 
 import numpy as np
 
 from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site, scenario_settings
 from agent.pipeline.plant import build_plant
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from estimators.methods.registry import build_estimator
 from tests.support.accuracy import estimate_all
 from tests.support.cases import case_world, loss, sample_with_noise, with_channels
@@ -42,10 +46,13 @@ def _median(outcomes, figure):
     return float(np.median([figure(outcome) for outcome in outcomes]))
 
 
-def _honesty(what, outcomes):
-    scores = np.concatenate([outcome.scores for outcome in outcomes])
-    covered = 100 * (scores <= 1.96).mean()
-    return Figure(f"{what}: stiffnesses within their 95 % intervals", covered, "%", at_least=85)
+def _case(name, outcomes):
+    return Case(name, len(outcomes), "exact")
+
+
+def _honesty(case, outcomes):
+    covered = 100 * (np.concatenate([outcome.scores for outcome in outcomes]) <= 1.96).mean()
+    return case.figure("stiffnesses within their 95 % intervals", covered, "%", at_least=90)
 
 
 def _case_c(spring, record, quantity, counts):
@@ -53,23 +60,22 @@ def _case_c(spring, record, quantity, counts):
     full = with_channels(site, range(1, 17), quantity)
     worlds = (case_world(site, s, [record], damage=[loss(spring, 0.75, start=3)]) for s in SEEDS)
     records = [sample(full, world, SECONDS, seed=seed) for seed, world in enumerate(worlds)]
-    case = f"C, {record}, {spring} damaged, {quantity.replace('_', ' ')}"
-    everything = []
+    relative = ", relative to the base" * (quantity != "acceleration")
+    name, everything = f"Chain (C), {record.replace('-', ' ').title()}, {spring} damaged", []
     for count in counts:
         dofs = range(16 // count, 17, 16 // count)
         outcomes = [Outcome(*_only(full, sampled, dofs)) for sampled in records]
         everything += outcomes
-        what = f"{case}, {count} sensors"
+        case = _case(f"{name}, {count} sensors{relative}", outcomes)
         damaged = _median(outcomes, lambda outcome: outcome.worst([spring]))
         others = _median(outcomes, lambda outcome: outcome.others([spring]))
-        correlation = _median(outcomes, lambda outcome: outcome.correlation)
         limits = {16: (10, 20), 8: (10, 20), 4: (10, 25), 2: (None, None)}[count]
-        paper = "fails" if count == 2 else "plots"
-        yield Figure(f"{what}: damaged spring (paper: {paper})", damaged, "%", at_most=limits[0])
-        yield Figure(f"{what}: worst other spring", others, "%", at_most=limits[1])
+        yield case.figure("damaged spring", damaged, "%", at_most=limits[0])
+        yield case.figure("worst other spring", others, "%", at_most=limits[1])
         if count == 16:
-            yield Figure(f"{what}: base motion correlation", correlation, at_least=0.9)
-    yield _honesty(case, everything)
+            correlation = _median(outcomes, lambda outcome: outcome.correlation)
+            yield case.figure("correlation of the base motion", correlation, at_least=0.9)
+    yield _honesty(_case(f"{name}, all those layouts{relative}", everything), everything)
 
 
 def _only(site, sampled, dofs):
@@ -90,41 +96,43 @@ def _torsional(seed, seconds, records, damaged=STOREY_3, quake=2, damage=3):
     return sample_with_noise(site, world, seconds, 0.02, seed)
 
 
-def _storey_figures(what, outcomes, damaged=STOREY_3):
+def _storey_figures(name, outcomes, damaged=STOREY_3):
+    case = _case(f"Eccentric building (D), {name}", outcomes)
     worst = _median(outcomes, lambda outcome: outcome.worst(damaged[:2]))
-    yield Figure(f"{what}: {' and '.join(damaged[:2])} (paper: plots)", worst, "%", at_most=10)
-    yield Figure(f"{what}: worst other", _median(outcomes, lambda o: o.others(damaged[:2])), "%")
-    yield _honesty(what, outcomes)
+    yield case.figure(f"the worse of {' and '.join(damaged[:2])}, both damaged", worst, "%", 10)
+    others = _median(outcomes, lambda outcome: outcome.others(damaged[:2]))
+    yield case.figure("worst other stiffness", others, "%")
+    yield _honesty(case, outcomes)
+    return case
 
 
 def _case_d():
     records = [_torsional(seed, SECONDS, BOTH_COMPONENTS) for seed in SEEDS]
-    yield from _storey_figures("D, ten channels", [Outcome(*record) for record in records])
+    yield from _storey_figures("10 channels", [Outcome(*record) for record in records])
     five = [Outcome(*_only(*record, (2, 4, 8, 10, 14))) for record in records]
-    yield from _storey_figures("D, five channels", five)
+    yield from _storey_figures("5 channels", five)
 
     along_x = [Outcome(*_only(*record, (1, 4, 7, 10, 13))) for record in records]
     named = _median(along_x, lambda outcome: sum(f"ky{n} (" in outcome.warnings for n in range(6)))
-    kx3 = _median(along_x, lambda outcome: outcome.worst(["kx3"]))
-    yield Figure("D, x sensors only: kx3", kx3, "%", at_most=10)
-    yield Figure("D, x sensors only: ky named as not determined", named, "of 5", at_least=5)
-    yield _honesty("D, x sensors only", along_x)
+    case = _case("Eccentric building (D), sensors along x only", along_x)
+    yield case.figure("kx3, damaged", _median(along_x, lambda o: o.worst(["kx3"])), "%", 10)
+    yield case.figure("stiffnesses along y named as not determined", named, "of 5", at_least=5)
+    yield _honesty(case, along_x)
 
     storey_2, quakes = ("kx2", "ky2", "kt2"), ["loma-prieta", "el-centro"]
     other = [Outcome(*_torsional(seed, SECONDS, quakes, storey_2)) for seed in SEEDS]
-    yield from _storey_figures("D, ten channels, loma-prieta along x", other, storey_2)
+    yield from _storey_figures("10 channels, Loma Prieta along x", other, storey_2)
 
 
 def _long_run():
     outcomes = [
         Outcome(*_torsional(seed, 312.6, BOTH_COMPONENTS, quake=100, damage=105)) for seed in SEEDS
     ]
-    what = "D, 313 s with the earthquake at 100 s"
-    yield from _storey_figures(what, outcomes)
+    case = yield from _storey_figures("313 s with the earthquake at 100 s", outcomes)
     late = _median(outcomes, lambda outcome: outcome.worst(outcome.names, slice(-150 * 50, None)))
-    yield Figure(f"{what}: worst of all through the last 150 s", late, "%", at_most=10)
+    yield case.figure("worst stiffness through the last 150 s", late, "%", at_most=10)
     restarts = sum("diverged" in outcome.warnings for outcome in outcomes)
-    yield Figure(f"{what}: runs that diverged", restarts, at_most=0)
+    yield case.count("runs that diverged", restarts, at_most=0)
 
 
 def measure():

@@ -1,22 +1,20 @@
-"""The joint filters on cases A, B, E and F, and on two more structures. Medians over 35 seeds in
-the rows of case B's table, and over 7 elsewhere. In those rows every kind's target is the best
-filter of the paper, its IUKF. The paper's figures are single runs: its UKF's 0.01 % for k2 in
-row 1 is better than ours, and than the median of the best filter that there can be.
+"""The filters that estimate stiffness together with the response, each from a wrong start. A
+figure is the median over the runs of the error at the record's end. "Rough" samples have gravity,
+biases and gaps in them, and their noise is not stated. In the two-storey frame a filter's target is
+the better of the paper's figures for that filter and for its best one, the IUKF. Those are single
+runs, and its UKF's 0.01 % for k2 is under the median of an ideal filter. These seeds were also used
+in development.
 """
 
 from functools import cache, partial
 
 import numpy as np
 
-from agent.pipeline.plant import build_plant
-from agent.site.schema import Site
-from benchmarks.figures import Figure
-from estimators.methods.registry import build_estimator
-from tests.support.accuracy import error, estimate_all
+from benchmarks.figures import Case
+from tests.support.accuracy import error
 from tests.support.cases import loss
-from tests.support.measured import DATA, steel_frame_site
 from tests.support.trials import (
-    E_LAYOUTS,
+    B_ROWS,
     case_a,
     case_b,
     case_e,
@@ -44,13 +42,15 @@ TABLE_1 = {
         "iukf": (0.192, 0.47, 1.33, 3),
     },
 }
-ROUGH = "with gravity, bias, gaps and no noise stated"
+MODEL = "exact but for the starting values"
+LAYOUTS = {"i": "4 accelerometers", "ii": "4 displacements", "iii": "3 accelerometers"}
 
 
 class Runs:
     """One kind on one case, for each seed."""
 
-    def __init__(self, kind, make, rough, seeds):
+    def __init__(self, name, kind, make, rough, seeds):
+        self.case = Case(f"{name}{', rough' * rough}, `{kind}`", len(seeds), MODEL)
         self.trials = [make(seed).roughened(seed) if rough else make(seed) for seed in seeds]
         self.means, self.stds = zip(*(trial.run(kind) for trial in self.trials), strict=True)
         self.names = [
@@ -61,16 +61,16 @@ class Runs:
         """The last estimates' errors in %, (seeds, parameters whose names start so)."""
         return np.array([self._misses(seed, letter)[:, -1] for seed in range(len(self.trials))])
 
-    def worst(self, letter="k"):
-        return np.median(self.errors(letter).max(axis=1))
+    def worst(self, letter="k", at_most=3, note=""):
+        what = {"k": "worst stiffness", "c": "worst damping"}[letter] + note
+        return self.case.figure(what, np.median(self.errors(letter).max(axis=1)), "%", at_most)
 
     def scores(self):
-        """The last estimates' errors in their own standard deviations."""
+        """Each run's last errors in their own standard deviations."""
+        names = [name for name in self.names if name[0] in "kc"]
         return [
-            (mean[name][-1] - trial.sampled.truth.parameters[name][-1]) / std[name][-1]
+            [(mean[x][-1] - trial.sampled.truth.parameters[x][-1]) / std[x][-1] for x in names]
             for trial, mean, std in zip(self.trials, self.means, self.stds, strict=True)
-            for name in self.names
-            if name[0] in "kc"
         ]
 
     def settling(self, start):
@@ -88,97 +88,92 @@ class Runs:
 
 
 def _case_a(run):
-    for rough, label in ((False, "(paper: 15.45 % after 300 s)"), (True, ROUGH)):
-        runs = run("dkf-ukf", case_a, rough)
-        yield Figure(f"A, `dkf-ukf`: worst stiffness after 60 s {label}", runs.worst(), "%", 3)
+    make = cache(case_a)
+    for rough in (False, True):
+        runs = run("Five storeys (A), 60 s", "dkf-ukf", make, rough)
+        yield runs.worst(note="" if rough else " (paper: 15.45 % after 300 s)")
 
 
 def _case_b(run):
     for row, table in TABLE_1.items():
         make = cache(partial(case_b, row=row))
+        name = f"Two storeys (B), {100 * B_ROWS[row][0]:g} % noise"
         for kind, published in table.items():
-            runs = run(kind, make, seeds=MANY_SEEDS)
+            runs = run(name, kind, make, seeds=MANY_SEEDS)
             errors = np.median(runs.errors(), axis=0)
-            for name, ours, paper, best in zip(
+            for member, ours, paper, best in zip(
                 runs.names, errors, published, table["iukf"], strict=True
             ):
-                what = f"B row {row}, `{kind}`: {name} (paper: {paper:g} %)"
-                yield Figure(what, ours, "%", at_most=best)
-    for label, record, rough in (
-        ("under Loma Prieta", "loma-prieta", False),
-        (ROUGH, "el-centro", True),
+                what = f"{member} (paper: {paper:g} %)"
+                yield runs.case.figure(what, ours, "%", at_most=min(paper, best))
+    other = partial(case_b, row=row, record="loma-prieta")
+    for runs in (
+        run(f"{name}, Loma Prieta", "iukf", other, seeds=MANY_SEEDS),
+        run(name, "iukf", make, rough=True, seeds=MANY_SEEDS),
     ):
-        runs = run("iukf", partial(case_b, row=2, record=record), rough)
-        yield Figure(f"B row 2, `iukf`, {label}: worst stiffness", runs.worst("k"), "%")
-        yield Figure(f"B row 2, `iukf`, {label}: worst damping", runs.worst("c"), "%")
+        yield from (runs.worst(letter, at_most=None) for letter in "kc")
 
 
 def _case_e(run):
-    cases = {f"E ({layout})": partial(case_e, layout=layout) for layout in E_LAYOUTS} | {
-        "Three storeys under an unknown El Centro": three_storey,
-        "Three storeys under an unknown Loma Prieta": partial(three_storey, record="loma-prieta"),
-    }
-    for name, make in cases.items():
-        yield Figure(f"{name}, `gekf-ui`: worst stiffness", run("gekf-ui", make).worst(), "%", 3)
-    runs = run("gekf-ui", cases["E (iii)"], rough=True)
-    yield Figure(f"E (iii), `gekf-ui`, {ROUGH}: worst stiffness", runs.worst(), "%", 3)
+    for layout, sensors in LAYOUTS.items():
+        name, make = f"Benchmark frame (E), {sensors}", cache(partial(case_e, layout=layout))
+        yield run(name, "gekf-ui", make).worst()
+    yield run(name, "gekf-ui", make, rough=True).worst()
+    for record, name in (("el-centro", "El Centro"), ("loma-prieta", "Loma Prieta")):
+        make = partial(three_storey, record=record)
+        yield run(f"Three storeys (E), {name} not measured", "gekf-ui", make).worst()
 
 
 def _sudden_loss(run):
     start = 4.1
     cases = {
-        "E (iii), storey 2 unbraced": partial(
+        "Benchmark frame (E), 3 accelerometers, storey 2 loses its braces": partial(
             case_e, layout="iii", seconds=8, damage=[loss("k2", 0.71, start)]
         ),
-        "Plane frame, a lower column 30 % softer": partial(
+        "Plane frame (E), a lower column loses 30 %": partial(
             plane_frame, damage=[loss("k1", 0.3, start)]
         ),
-        "Plane frame, the roof beam 30 % softer": partial(
+        "Plane frame (E), the roof beam loses 30 %": partial(
             plane_frame, damage=[loss("k6", 0.3, start)]
         ),
     }
     for name, make in cases.items():
-        runs = run("gekf-ui", make)
-        yield Figure(f"{name}, `gekf-ui`: worst stiffness", runs.worst(), "%", 3)
-        yield Figure(f"{name}, `gekf-ui`: all within 3 % again after", runs.settling(start), "s", 2)
+        runs = run(name, "gekf-ui", make)
+        yield runs.worst()
+        yield runs.case.figure("all within 3 % again after", runs.settling(start), "s", 2)
+        yield runs.case.figure("worst stiffness in the worst run", runs.errors("k").max(), "%")
 
 
 def _case_f(run):
-    variants = (
-        ("", "el-centro", False),
-        (" under Loma Prieta", "loma-prieta", False),
-        (f" {ROUGH}", "el-centro", True),
-    )
-    for label, record, rough in variants:
-        runs, errors = run("iukf", partial(case_f, record=record), rough), []
+    el_centro = cache(case_f)
+    for name, make, rough in (
+        ("El Centro", el_centro, False),
+        ("El Centro", el_centro, True),
+        ("Loma Prieta", partial(case_f, record="loma-prieta"), False),
+    ):
+        runs, errors = run(f"Yielding spring (F), {name}", "iukf", make, rough), []
         for trial, mean in zip(runs.trials, runs.means, strict=True):
             truth = trial.sampled.truth
             force = -truth.acceleration[:, 0] - truth.parameters["c1"] * truth.velocity[:, 0]
             errors.append(error(mean["spring_force1"], force, 100, after=0))
-        yield Figure(f"F{label}, `iukf`: k", runs.worst("k"), "%", 3)
-        yield Figure(f"F{label}, `iukf`: c", runs.worst("c"), "%", 3)
-        yield Figure(f"F{label}, `iukf`: hysteretic force error", np.median(errors), at_most=0.05)
-
-
-def _steel_frame(_run):
-    table = np.loadtxt(DATA / "steel-frame" / "wn_02.dat")
-    plant = build_plant(Site.model_validate(steel_frame_site()), [None, None])
-    mean, _ = estimate_all(build_estimator("dkf-ukf", plant), table[:, [5, 3]] * [1, 2])
-    found = error(mean[:, 0], -0.0025 * table[:, 7], 100, band=(0.3, 7))
-    yield Figure("Steel frame, `dkf-ukf`, nothing tracked: floor 1's error, 0.3 to 7 Hz", found)
+        yield from (runs.worst(letter) for letter in "kc")
+        yield runs.case.figure("the spring's force, throughout", 100 * np.median(errors), "%", 5)
 
 
 def measure():
-    scores = []
+    scores, worst = [], []
 
-    def run(kind, make, rough=False, seeds=SEEDS):
-        runs = Runs(kind, make, rough, seeds)
+    def run(name, kind, make, rough=False, seeds=SEEDS):
+        runs = Runs(name, kind, make, rough, seeds)
         scores.extend(runs.scores())
+        worst.extend(runs.errors("k").max(axis=1))
         return runs
 
-    for part in (_case_a, _case_b, _case_e, _sudden_loss, _case_f, _steel_frame):
+    for part in (_case_a, _case_b, _case_e, _sudden_loss, _case_f):
         yield from part(run)
-    name = "All of these: stiffnesses and dampings within"
+    case = Case("All of these", len(scores), MODEL)
+    yield case.count("runs that end with a stiffness over 3 % off", np.greater(worst, 3).sum())
     for reach in (2, 4):
-        share = 100 * np.mean(np.abs(scores) < reach)
-        yield Figure(f"{name} {reach} stated standard deviations", share, "%")
+        share = 100 * np.mean(np.abs(np.concatenate(scores)) < reach)
+        what = f"stiffnesses and dampings within {reach} stated standard deviations"
+        yield case.figure(what, share, "%")

@@ -8,7 +8,7 @@ The buildings are those of tests/support/mismatched.py.
 import numpy as np
 
 from agent.api import Pipeline, sample
-from benchmarks.figures import Figure
+from benchmarks.figures import Case, Figure
 from tests.support.accuracy import error
 from tests.support.cases import changed
 from tests.support.mismatched import RATE, random_case, random_structure
@@ -16,6 +16,7 @@ from tests.support.monitoring import watch
 
 RUNS, BEFORE, AFTER = 10, 960, 240
 FRAME = {"effects": ("frame", "masses", "level"), "storeys": 6}
+CASE = Case("", RUNS, "`shear`, with wrong masses and no frame action")
 
 
 def _loss(member, loss, start):
@@ -81,7 +82,8 @@ def _stress():
             errors[name].append(error(stress, sampled.stress["base"][:, None], RATE))
     for name, values in errors.items():
         what = f"A frame's stress at the base, tracking {name}: error, median of 5"
-        yield Figure(what, np.median(values))
+        case = Case("", len(values), CASE.model, "the first 10 s")
+        yield case.figure(what, 100 * np.median(values), "%")
 
 
 def measure():

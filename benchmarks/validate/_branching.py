@@ -1,0 +1,16 @@
+"""Lets runs that differ only after some time share their beginning."""
+
+import multiprocessing
+
+
+def branch(job, *arguments):
+    """Return `job(*arguments)` from a copy of this process, so that it changes nothing here."""
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe(duplex=False)
+    copy = context.Process(target=lambda: theirs.send(job(*arguments)))
+    copy.start()
+    theirs.close()  # so that `recv` fails if the job does
+    try:
+        return ours.recv()
+    finally:
+        copy.join()
