@@ -37,6 +37,8 @@ class ScoreAccumulator:
         self._perturbed: list[LoadModel] = []
         self._filter: SensitivityFilter | None = None
         self._innovations = np.empty((0, 0))  # the latest of this filter, up to its reach
+        self._searched = self._innovations  # those in which `_tone` was sought
+        self._tone: Tone | None = None
 
     @property
     def seen(self) -> int:
@@ -118,26 +120,32 @@ class ScoreAccumulator:
 
     def find_tone(self) -> Tone | None:
         """Return a tone that explains the latest innovations better than stiffness can."""
-        tone, stiffness_gain = None, 0.0
+        reached = [
+            segment
+            for segment in reversed(self.change_points.segments)
+            if self.seen - segment.start <= len(self._innovations)
+        ]
+        # The transforms are dear, and the tracker may ask twice about the same innovations.
+        if self._searched is not self._innovations:
+            self._searched, self._tone = self._innovations, self._strongest_tone(reached)
+        if self._tone is None or not reached:
+            return None
         stiffnesses = self._unknowns.stiffnesses
-        information, score = np.eye(len(stiffnesses)), np.zeros(len(stiffnesses))
-        tried = RECENT_HOPS * self.hop // 2
-        for segment in reversed(self.change_points.segments):
-            if (length := self.seen - segment.start) > len(self._innovations):
-                break
-            information = information + segment.information[np.ix_(stiffnesses, stiffnesses)]
-            score = (
-                score + (segment.information_vector - segment.information @ self.point)[stiffnesses]
-            )
-            gain = (score @ np.linalg.solve(information, score) - len(stiffnesses)) / 2
-            stiffness_gain = max(stiffness_gain, gain)
-            if length >= 2 * tried:
-                tried, found = length, strongest_tone(self._innovations[-length:])
-                if found and (
-                    tone is None or (found.steady, found.gain) > (tone.steady, tone.gain)
-                ):
-                    tone = found
-        return tone if tone and tone.gain > stiffness_gain else None
+        rows = np.array([segment.information for segment in reached])[:, stiffnesses]
+        vectors = np.array([segment.information_vector for segment in reached])[:, stiffnesses]
+        informations = np.eye(len(stiffnesses)) + rows[:, :, stiffnesses].cumsum(axis=0)
+        scores = (vectors - rows @ self.point).cumsum(axis=0)[:, :, None]
+        gain = ((scores.mT @ np.linalg.solve(informations, scores)).max() - len(stiffnesses)) / 2
+        return self._tone if self._tone.gain > gain else None
+
+    def _strongest_tone(self, latest_first: list[SegmentEvidence]) -> Tone | None:
+        """Look back as far as some of these segments, each at least twice as far as the last."""
+        tones, tried = [], RECENT_HOPS * self.hop // 2
+        for segment in latest_first:
+            if (length := self.seen - segment.start) >= 2 * tried:
+                tried = length
+                tones.append(strongest_tone(self._innovations[-length:]))
+        return max(filter(None, tones), key=lambda tone: (tone.steady, tone.gain), default=None)
 
     def is_sure(self, tone: Tone) -> bool:
         """Whether `tone` has kept its phase for longer than a mode that has moved there could."""

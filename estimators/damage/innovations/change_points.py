@@ -11,13 +11,14 @@ Jumps are added, moved and dropped one at a time.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from estimators.damage.innovations.evidence import SegmentEvidence
+from estimators.damage.innovations.smoothing import Smoothed, smooth_segments
 from estimators.damage.innovations.unknowns import ParameterVector
-from estimators.numerics.arrays import Floats
+from estimators.numerics.arrays import Flags, Floats, Integers
 
 # Segments double in length with age, so that about fifty of them cover some 1500 hops.
 _OF_EACH_LENGTH = 6
@@ -65,12 +66,29 @@ class Posterior:
     unexplained: float  # the logarithm of the odds for one more jump
 
 
-class _Pass(NamedTuple):
+class _Odds(NamedTuple):
     odds: Floats  # (segments, directions), logarithms
     sizes: Floats
     stds: Floats
-    states: Floats  # (segments, states), smoothed
-    covariances: Floats
+
+
+class _Stack(NamedTuple):
+    """Segments of evidence, a row each."""
+
+    starts: Integers
+    stops: Integers
+    informations: Floats
+    vectors: Floats
+
+    @classmethod
+    def of(cls, segments: list[SegmentEvidence]) -> Self:
+        rows = [(s.start, s.stop, s.information, s.information_vector) for s in segments]
+        return cls(*map(np.array, zip(*rows, strict=True)))
+
+    def voided(self, where: Flags) -> Self:
+        informations, vectors = self.informations.copy(), self.vectors.copy()
+        informations[where] = vectors[where] = 0
+        return self._replace(informations=informations, vectors=vectors)
 
 
 class ChangePointSmoother:
@@ -96,8 +114,8 @@ class ChangePointSmoother:
                 segments[first : first + 2] = [segments[first].joined(segments[first + 1])]
         while len(segments) > _OF_EACH_LENGTH * _LENGTHS:
             oldest = segments.pop(0)
-            covariance = self._covariance + self._noise_before(oldest, self.jumps)
-            self._mean, self._covariance, *_ = self._absorb(self._mean, covariance, oldest)
+            absorbed = self._run(_Stack.of([oldest]), self.jumps)
+            self._mean, self._covariance = absorbed.priors[-1], absorbed.covariances[-1]
             self.jumps = [jump for jump in self.jumps if jump.at > oldest.start]
 
     def void(self, start: int, stop: float = np.inf) -> None:
@@ -113,13 +131,14 @@ class ChangePointSmoother:
             stds = np.sqrt(covariance.diagonal())
             return Posterior(np.zeros(1), mean[None], stds[None], mean, covariance, [], 0)
         changes: list[Change] = []
-        untried = list(self.jumps)
+        stack, untried = _Stack.of(self.segments), list(self.jumps)
         while True:
             retrying = bool(untried)
             jumps = [change.jump for change in changes] + untried[1:]
             untried = untried[1:]
-            clean = self._without_transitions(jumps)
-            result = self._run(clean, jumps)
+            clean = self._without_transitions(stack, jumps)
+            smoothed = self._run(clean, jumps)
+            result = self._weigh_jumps(smoothed, stack.starts, jumps)
             if shaken:
                 result.odds[:, self._unknowns.gains] -= CONVINCING
             best = float(result.odds.max())
@@ -129,20 +148,20 @@ class ChangePointSmoother:
             elif not retrying:
                 break
         self.jumps = sorted(jumps)
-        if clean is not self.segments:
-            result = self._run(self.segments, jumps)
-        variances = result.covariances.diagonal(axis1=1, axis2=2)
+        if clean is not stack:
+            smoothed = self._run(stack, jumps)
+        means, variances = smoothed.means_and_variances()
         return Posterior(
-            np.array([segment.stop for segment in self.segments], dtype=np.float64),
-            result.states,
+            stack.stops.astype(np.float64),
+            means,
             np.sqrt(np.maximum(variances, 0)),
-            result.states[-1],
-            result.covariances[-1],
+            means[-1],
+            smoothed.covariances[-1].copy(),
             sorted(changes, key=lambda change: change.jump),
             best,
         )
 
-    def _likeliest_change(self, result: _Pass) -> Change:
+    def _likeliest_change(self, result: _Odds) -> Change:
         segment, direction = np.unravel_index(result.odds.argmax(), result.odds.shape)
         weights = np.exp(result.odds - result.odds.max())
         each = result.odds.argmax(axis=0), np.arange(result.odds.shape[1])
@@ -155,72 +174,41 @@ class ChangePointSmoother:
             result.stds[each],
         )
 
-    def _run(self, segments: list[SegmentEvidence], jumps: list[Jump]) -> _Pass:
-        mean, covariance, steps = self._mean, self._covariance, []
-        for segment in segments:
-            covariance = covariance + self._noise_before(segment, jumps)
-            before = mean, covariance
-            mean, covariance, *gains = self._absorb(mean, covariance, segment)
-            steps.append((*before, *gains))
-        means, covariances, scores, informations, loops = map(np.array, zip(*steps, strict=True))
-        for index in range(len(steps) - 2, -1, -1):
-            scores[index] += loops[index].T @ scores[index + 1]
-            informations[index] += loops[index].T @ informations[index + 1] @ loops[index]
+    def _run(self, stack: _Stack, jumps: list[Jump]) -> Smoothed:
+        noises = self._unknowns.drift * (stack.stops - stack.starts)[:, None, None]
+        for at, direction in jumps:
+            way = self._unknowns.directions[direction]
+            noises[stack.starts == at] += way[:, None] * way
+        smoothed = smooth_segments(
+            self._mean, self._covariance, noises, stack.informations, stack.vectors
+        )
+        if not np.isfinite(smoothed.priors[-1]).all():
+            raise FloatingPointError("the evidence on the parameters is not finite")
+        return smoothed
 
+    def _weigh_jumps(self, smoothed: Smoothed, starts: Integers, jumps: list[Jump]) -> _Odds:
         directions = self._unknowns.directions
-        projected = scores @ directions.T
-        precisions = np.maximum(((directions @ informations) * directions).sum(axis=2), 0)
+        projected = smoothed.scores @ directions.T
+        precisions = np.einsum("sdu,du->sd", directions @ smoothed.informations, directions)
+        precisions = np.maximum(precisions, 0)
         wide = precisions + _TYPICAL_JUMP**-2
         odds = (projected**2 / wide - np.log(wide * _TYPICAL_JUMP**2)) / 2
-        starts = np.array([segment.start for segment in self.segments])
         for at, direction in jumps:
             odds[np.abs(starts - at) < _SAME_JUMP_HOPS * self._hop, direction] = -np.inf
-        return _Pass(
-            odds,
-            projected / (precisions + 1),
-            (precisions + 1) ** -0.5,
-            means + (covariances @ scores[:, :, None])[:, :, 0],
-            np.concatenate(
-                [(covariances - covariances @ informations @ covariances)[:-1], [covariance]]
-            ),
-        )
+        return _Odds(odds, projected / (precisions + 1), (precisions + 1) ** -0.5)
 
-    def _without_transitions(self, jumps: list[Jump]) -> list[SegmentEvidence]:
+    def _without_transitions(self, stack: _Stack, jumps: list[Jump]) -> _Stack:
         """Return the evidence for a further jump: none from the hop on each side of a known one.
 
         One of the two is part before and part after, which can pass for a loss in a neighbour.
         """
         hop, now = self._hop, self.segments[-1].stop
         times = [at for at, _ in jumps if now - at >= _HOPS_AFTER * hop]
-        mixed = {(at + side, at + side + hop) for at in times for side in (-hop, 0)}
-        if not mixed:
-            return self.segments
-        return [s.voided() if (s.start, s.stop) in mixed else s for s in self.segments]
-
-    def _noise_before(self, segment: SegmentEvidence, jumps: list[Jump]) -> Floats:
-        noise = self._unknowns.drift * (segment.stop - segment.start)
-        for jump in jumps:
-            if jump.at == segment.start:
-                direction = self._unknowns.directions[jump.direction]
-                noise += np.outer(direction, direction)
-        return noise
-
-    def _absorb(
-        self, mean: Floats, covariance: Floats, segment: SegmentEvidence
-    ) -> tuple[Floats, ...]:
-        """Return the mean and covariance after `segment`, and the three terms for the smoother."""
-        information = segment.information
-        unit = np.eye(len(mean))
-        inverse = np.asarray(np.linalg.inv(unit + information @ covariance), dtype=np.float64)
-        score = inverse @ (segment.information_vector - information @ mean)
-        after = covariance @ inverse
-        return (
-            mean + covariance @ score,
-            (after + after.T) / 2,
-            score,
-            inverse @ information,
-            inverse.T,
-        )
+        if not times:
+            return stack
+        mixed = np.array([at + side for at in times for side in (-hop, 0)])
+        is_single = stack.stops - stack.starts == hop
+        return stack.voided(is_single & (stack.starts[:, None] == mixed).any(axis=1))
 
     def start_from(self, mean: Floats, covariance: Floats) -> None:
         self._mean, self._covariance = mean, covariance

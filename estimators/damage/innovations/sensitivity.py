@@ -19,7 +19,8 @@ from estimators.kalman.smoother import predict_after
 from estimators.kalman.system import NoisySystem
 from estimators.models.loads import LoadModel
 from estimators.numerics.arrays import Floats, Integers
-from estimators.numerics.compiled import kernel
+from estimators.numerics.compiled import in_place_kernel
+from estimators.numerics.vectors import multiply
 
 _DIFFERENCE_STEP = 1e-5  # of a logarithm: truncation and rounding both stay far below a per mille
 # Samples count once a channel's variance is this many times its innovations'. In noise alone the
@@ -64,11 +65,12 @@ class SensitivityFilter:
         dK = cross @ precision
 
         self._least_motion = _MOTION * F.diagonal()
-        self._predict = np.vstack([C, A])
-        self._gain, self._loop, self._whitener = K, L.T.copy(), whitener
-        self._drive = np.concatenate([dL, dK], axis=2).reshape(-1, n + m).T.copy()
-        self._direct = (whitener @ dC).reshape(-1, n).T.copy()
-        self._through = (whitener @ C).T.copy()
+        # All are transposed. Each gives the next state, and then the channels.
+        self._predict = np.vstack([A, C]).T.copy()
+        self._loop = np.vstack([L, -whitener @ C]).T.copy()
+        drive = np.block([[dL, dK], [-whitener @ dC, np.zeros((len(dC), m, m))]])
+        self._drive = drive.reshape(-1, n + m).T.copy()
+        self._gain, self._whitener = K.T.copy(), whitener.T.copy()
         self.x, self.dx = np.zeros(n), np.zeros((len(dL), n))
 
     def settle(self, samples: Floats, static_levels: Floats) -> None:
@@ -84,20 +86,19 @@ class SensitivityFilter:
     def run(self, samples: Floats) -> tuple[Floats, Floats]:
         """Return whitened innovations (samples, channels) and their derivatives
         (samples, unknowns and more, channels). A sample that lacks a channel gives zeros."""
-        samples = samples[:, self.channels]
-        count, n = len(samples), len(self.x)
-        known = np.empty((count, n + len(self.channels)))  # the state, and then the innovations
-        _predict(np.ascontiguousarray(samples), self._predict, self._gain, self.x, known)
-        dx = (known @ self._drive).reshape(count, -1, n)
-        _recur(self._loop, self.dx, dx)
-        shape = (count, len(self.dx), -1)
-        jacobian = (dx.reshape(-1, n) @ self._through).reshape(shape)
-        jacobian += (known[:, :n] @ self._direct).reshape(shape)
+        samples = samples.take(self.channels, axis=1)
+        (count, m), (unknowns, n) = samples.shape, self.dx.shape
+        known = np.empty((count, n + m))  # the state, and then the innovations
+        _predict(samples, self._predict, self._gain, self.x, known, np.empty(n + m))
+        jacobian = np.zeros((unknowns, count, m))
+        driven = (known @ self._drive).reshape(count, unknowns, n + m)
+        _recur(self._loop, self.dx, driven, jacobian, np.empty((unknowns, n + m)))
         whole = np.isfinite(samples).all(axis=1)
-        jacobian[~whole] = 0
-        if not whole.any() or (samples[whole].var(axis=0) < self._least_motion).all():
+        if not whole.all():
+            jacobian[:, ~whole], samples = 0, samples[whole]
+        if not len(samples) or (samples.var(axis=0) < self._least_motion).all():
             jacobian[:] = 0
-        return known[:, n:] @ self._whitener.T, -jacobian
+        return known[:, n:] @ self._whitener, jacobian.swapaxes(0, 1)
 
 
 def _derivatives(system: NoisySystem, perturbed: list[LoadModel]) -> tuple[Floats, Floats]:
@@ -148,34 +149,34 @@ def _steady_covariance(A: Floats, C: Floats, Nx: Floats, Ny: Floats) -> Floats:
     return P
 
 
-@kernel
-def _predict(samples: Floats, predict: Floats, gain: Floats, x: Floats, known: Floats) -> None:
-    states, channels = gain.shape
-    predicted = np.empty(channels + states)
+@in_place_kernel
+def _predict(
+    samples: Floats, predict: Floats, gain: Floats, x: Floats, known: Floats, predicted: Floats
+) -> None:
+    channels, states = gain.shape
     for row in range(len(samples)):
-        np.dot(predict, x, predicted)
+        multiply(x, predict, predicted, None)
         whole = True
         for channel in range(channels):
             whole &= math.isfinite(samples[row, channel])
         for channel in range(channels):
-            known[row, states + channel] = (
-                samples[row, channel] - predicted[channel] if whole else 0
-            )
+            innovation = samples[row, channel] - predicted[states + channel]
+            known[row, states + channel] = innovation if whole else 0
         for i in range(states):
             known[row, i] = x[i]
-            x[i] = predicted[channels + i]
-            for channel in range(channels):
-                x[i] += gain[i, channel] * known[row, states + channel]
+        multiply(known[row, states:], gain, x, None)
+        for i in range(states):
+            x[i] += predicted[i]
 
 
-@kernel
-def _recur(loop: Floats, state: Floats, series: Floats) -> None:
-    """Run state = state @ loop + series[row], leaving in `series` the state before each step."""
-    moved = np.empty_like(state)
-    for row in range(len(series)):
-        np.dot(state, loop, moved)
-        for i in range(state.shape[0]):
-            for j in range(state.shape[1]):
-                before = state[i, j]
-                state[i, j] = moved[i, j] + series[row, i, j]
-                series[row, i, j] = before
+@in_place_kernel
+def _recur(loop: Floats, dx: Floats, driven: Floats, de: Floats, moved: Floats) -> None:
+    """For each row, [dx, de[:, row]] = dx @ loop + driven[row]."""
+    unknowns, states = dx.shape
+    for row in range(len(driven)):
+        multiply(dx, loop, moved, None)
+        for i in range(unknowns):
+            for j in range(states):
+                dx[i, j] = moved[i, j] + driven[row, i, j]
+            for j in range(de.shape[2]):
+                de[i, row, j] = moved[i, states + j] + driven[row, i, states + j]

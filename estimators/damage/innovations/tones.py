@@ -22,15 +22,16 @@ def strongest_tone(innovations: Floats) -> Tone | None:
     """Return the strongest sinusoid in whitened (samples, channels), if there is a clear one."""
     count, channels = innovations.shape
     variance = max(float((innovations**2).mean()), 1.0)
-    power = (np.abs(np.fft.rfft(innovations.T, _PADDING * count)) ** 2).sum(axis=0) / (
-        count * variance
-    )
+    transform = np.fft.rfft(innovations.T.copy(), _PADDING * count)
+    power = (transform.real**2 + transform.imag**2).sum(axis=0) / (count * variance)
     lowest = 2 * _PADDING
     peak = lowest + int(power[lowest:-1].argmax())
+    if power[peak] < (least := _CLEAR + 2 * channels):
+        return None
     # Innovations that are coloured, or a mode's broad peak, raise the neighbouring bins too.
     reach = max(8 * _PADDING, round(0.03 * peak))
     around = np.median(power[max(peak - reach, lowest) : peak + reach]) / channels
-    if power[peak] < (_CLEAR + 2 * channels) * max(around, 1.0):
+    if power[peak] < least * around:
         return None
     below, top, above = power[peak - 1 : peak + 2]
     offset = (below - above) / (2 * (below - 2 * top + above)) if top > below else 0.0
