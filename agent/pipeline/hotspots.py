@@ -112,7 +112,8 @@ class HotspotFatigue:
 
         is_lower_bound = self.is_estimated and band_low != 0
         is_lower_bound &= misses_traffic or self._scatter.unseen(self._first_mode) > _MUCH_UNSEEN
-        has_life = bool(counted) and not is_lower_bound
+        is_one_burst = initial + damage < 1 and self._scatter.is_one_burst(damage)
+        has_life = bool(counted) and not (is_lower_bound or is_one_burst)
         interval = self._scatter.interval(self._corrected) if has_life else None
         return FatigueTotal(
             damage=counter.damage,
@@ -133,6 +134,7 @@ class HotspotFatigue:
             band_high=self._rate / 2,
             alarm=self._alarmed,
             is_lower_bound=is_lower_bound,
+            is_one_burst=is_one_burst,
             histogram=tuple(RangeBin(*row) for row in counter.histogram().tolist()),
         )
 

@@ -76,6 +76,7 @@ class FatigueTotal:
     alarm: bool = False  # whether the hot spot has reached its `alarm_at`
     histogram: tuple[RangeBin, ...] = ()  # the bins that hold cycles, ascending
     is_lower_bound: bool = False  # whether much damage may be unseen. No life is given then
+    is_one_burst: bool = False  # whether one, as of an earthquake, did most of it. Nor then
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from estimators.numerics.compiled import kernel
 from estimators.numerics.state import State
 
 _MOST_BATCHES, _FEWEST_BATCHES = 16, 3
+_LONGEST_BURST = 12  # ticks: about a minute, which holds the strong part of an earthquake
 _GUST_RATE = 0.03  # Hz, near the peak of the wind's spectrum at the height of a tower
 # The slots of the sums: four over the present tick, and two over all ticks.
 _COUNT, _SUM, _SQUARES, _VARIANCES, _ERROR, _WEIGHT, _SLOTS = range(7)
@@ -28,6 +29,9 @@ class DamageScatter:
         self._marks = np.zeros(1)  # the damage at the start of each batch
         self._ticks = 0
         self._batch = 1  # ticks
+        # The damage at each of the last ticks, latest first; and the most in 1, 2, 3… ticks.
+        self._recent = np.append(0.0, np.full(_LONGEST_BURST - 1, np.nan))
+        self._bursts = np.zeros(_LONGEST_BURST)
 
     def add(self, stress: Floats, std: Floats) -> None:
         """Take more of the present tick: (samples,), MPa, NaN where not known."""
@@ -44,6 +48,8 @@ class DamageScatter:
         self._sums[_ERROR] += power * math.sqrt(variances / count)
         self._sums[_WEIGHT] += power**1.5
         self._ticks += 1
+        self._bursts = np.fmax(self._bursts, damage - self._recent)
+        self._recent = np.append(damage, self._recent[:-1])
         if self._ticks % self._batch == 0:
             self._marks = np.append(self._marks, damage)
         if len(self._marks) > _MOST_BATCHES:
@@ -52,7 +58,20 @@ class DamageScatter:
     def rescale(self, damage: float) -> None:
         """Take the batches so far to add up to `damage`, as under another curve."""
         if self._marks[-1]:
+            self._bursts = self._bursts * damage / self._marks[-1]
             self._marks = self._marks * damage / self._marks[-1]
+        self._recent = np.full(_LONGEST_BURST, np.nan)
+
+    def is_one_burst(self, damage: float) -> bool:
+        """Whether the rate of the total `damage` would be under half as high without one burst.
+
+        A burst lasts up to about a minute, and up to a quarter of the history.
+        """
+        if not self._ticks:
+            return False
+        length = min(max(self._ticks // 4, 1), _LONGEST_BURST)
+        burst = np.fmax(self._bursts[length - 1], damage - self._recent[length - 1])
+        return bool(damage - burst < damage * (1 - length / self._ticks) / 2)
 
     @property
     def _error(self) -> float:
@@ -86,11 +105,14 @@ class DamageScatter:
 
     def save(self) -> State:
         counts = np.array([self._ticks, self._batch])
-        return {"sums": self._sums.copy(), "marks": self._marks.copy(), "counts": counts}
+        state = {"sums": self._sums.copy(), "marks": self._marks.copy(), "counts": counts}
+        return state | {"bursts": np.array([self._recent, self._bursts])}
 
     def restore(self, state: State) -> None:
         self._sums, self._marks = state["sums"].copy(), state["marks"].copy()
         self._ticks, self._batch = state["counts"].tolist()
+        unknown = np.full((2, _LONGEST_BURST), np.nan)
+        self._recent, self._bursts = state.get("bursts", unknown).copy()
 
 
 @kernel

@@ -62,9 +62,26 @@ def test_the_alarm_comes_once_whatever_the_blocks_and_again_for_a_new_level():
     assert len(run(SINE, first.save(), alarm_at=1.9e-3).take_alarms()) == 1
 
 
-def test_one_burst_leaves_the_life_wide_open():
-    found = total(run(SINE * np.where(np.arange(10_000) // 300 == 11, 1, 0.01)))
-    assert found.remaining_life_high > 20 * found.remaining_life_low
+def bursts(*starts):
+    """100 s of `SINE`, at a hundredth of its size but for 3 s from each of `starts` in s."""
+    since = np.arange(10_000)[:, None] / 100 - starts
+    return SINE * np.where(((since >= 0) & (since < 3)).any(axis=1), 1, 0.01)
+
+
+@pytest.mark.parametrize("start", [0, 33, 97])
+def test_no_life_is_extrapolated_from_one_burst_even_in_a_later_run(start):
+    first = run(bursts(start))
+    for found in (total(first), total(run(np.tile(0.01 * SINE, 5), first.save()))):
+        assert found.is_one_burst
+        assert found.remaining_life is found.remaining_life_low is None
+        assert found.used_life == pytest.approx(3e-5, rel=0.05)
+
+
+def test_a_few_bursts_leave_the_life_wide_open_and_one_may_use_it_up():
+    found = total(run(bursts(11, 46, 81)))
+    assert found.remaining_life == pytest.approx(100 / 9e-5, rel=0.05)
+    assert found.remaining_life_high > 10 * found.remaining_life_low
+    assert total(run(bursts(33), initial_damage=0.99999)).remaining_life == 0
 
 
 @pytest.mark.parametrize(

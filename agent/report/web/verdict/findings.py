@@ -48,7 +48,7 @@ def find_fatigue(summary: Summary) -> Finding:
     if total.band_low is None:
         note += "Slow and static stress is left out."
     else:
-        rest = "slower stress is left out" if total.band_low else "static stress included"
+        rest = "slower stress is left out" if total.band_low else "slow stress is included"
         note += f"Covers {word_band(total)}: {rest}."
     if total.is_lower_bound:
         answer = f"At least {used:.2g} %"
@@ -62,6 +62,12 @@ def find_life(summary: Summary) -> Finding:
         return Finding(
             "Remaining life", "caution", "Cannot tell", f"{note} A strain gauge sees it."
         )
+    if bursts := [name for name, total in summary.fatigue.items() if total.is_one_burst]:
+        note = (
+            f"Most of the damage at {word_names(bursts)} came in one short burst, as in an "
+            "earthquake, which says nothing of how often that will happen."
+        )
+        return Finding("Remaining life", "neutral", "Cannot tell", note)
     lives = {
         n: t.remaining_life for n, t in summary.fatigue.items() if t.remaining_life is not None
     }

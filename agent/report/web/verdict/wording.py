@@ -59,7 +59,7 @@ def word_damage(total: FatigueTotal) -> str:
 
 def word_life(total: FatigueTotal) -> str:
     if total.remaining_life is None:
-        return "unknown"
+        return "cannot tell" if total.is_lower_bound or total.is_one_burst else "unknown"
     # No cycle has passed the curve's cut-off, which is no promise that none will.
     if math.isinf(total.remaining_life):
         return "no damaging cycle yet"
