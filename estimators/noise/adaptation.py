@@ -135,7 +135,9 @@ class AdaptiveLevels:
 
     def warnings(self) -> list[str]:
         mismatches = [each for each in self._mismatches if len(each)]
-        if self.fit is not None and len(self.fit.mismatch):
+        # Under traffic even the longest segment is a few vehicles, each with a spectrum of its own.
+        is_steady = not any(load.moving for load in self.model.plant.loads)
+        if is_steady and self.fit is not None and len(self.fit.mismatch):
             mismatches = [self.fit.mismatch]
         elif len(mismatches) < _MOST_VOTES:
             return []
