@@ -67,11 +67,20 @@ def _of_frequencies(modes: list[dict[str, Any]], rival: Rival | None) -> Iterato
             f"{figures.replace('%', ' %') * bool(poor)}."
         )
     if lower := [mode for mode in modes[: modes.index(matched[0])] if not mode["doubtful"]]:
-        yield f"The model has no mode like those at {_listed(lower)} Hz, below the ones it matches."
+        yield (
+            f"The model has no mode like those at {_listed(lower)} Hz, below the ones it matches. "
+            "Unless those are in another direction, the fit is wrong: check each channel's place "
+            "and sign."
+        )
+    if matched[0]["doubtful"]:
+        yield (
+            f"The fit rests on the doubtful peak at {_listed(matched[:1])} Hz. If the load made "
+            "that peak, the fit is wrong."
+        )
     if (number := matched[0]["model"]["number"]) > 1:
         yield (
-            f"The lowest mode that matches is the model's number {number}. If it is the "
-            "structure's first, the fit is wrong: check each channel's place."
+            f"The lowest mode that matches is the model's number {number}. Either the recording "
+            "does not show the lower ones, or the fit is wrong: check each channel's place."
         )
 
 

@@ -37,7 +37,7 @@ def site_text(draft: Draft) -> str:
         f"# yaml-language-server: $schema={SCHEMA_FILE}",
         "# Units are SI, and stress is in MPa. Degrees of freedom (dof) count up from 1.",
         f"site: {_scalar(draft.name)}",
-        f"sample_rate: {draft.rate:.9g}  # Hz; at least 5 times the highest mode that matters",
+        f"sample_rate: {draft.rate:.9g}  # Hz; at least 2.5 times the highest mode that matters",
         "",
         *_structure(draft),
         "",
