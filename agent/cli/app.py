@@ -27,6 +27,7 @@ from agent.cli.plan import plan
 from agent.cli.record import record
 from agent.cli.replay import replay
 from agent.cli.run import run
+from agent.cli.sample import sample
 from agent.cli.status import status
 from agent.cli.tell import tell
 from agent.errors import CommandError
@@ -38,6 +39,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo)
+app.command()(sample)
 app.command()(init)
 app.command()(plan)
 app.command()(inspect)

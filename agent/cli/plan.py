@@ -31,5 +31,6 @@ def plan(
     from agent.commands.plan.layout import load_unsensed
 
     density = noise * MICRO_G if noise else chip_noise(chip)
-    made = make_plan(load_unsensed(file), sensors, vibration, density, scenario)
-    print(json.dumps(made, indent=2) if as_json else "\n".join(lines_of(made)))
+    site = load_unsensed(file)
+    made = make_plan(site, sensors, vibration, density, scenario)
+    print(json.dumps(made, indent=2) if as_json else "\n".join(lines_of(site, made)))

@@ -18,6 +18,7 @@ from agent.pipeline.results import (
     WatchedMode,
 )
 from agent.site.channels import Channel
+from agent.site.places import name_member
 from agent.site.schema import Site
 from estimators.damage.findings import Finding, Findings, Kind
 from estimators.damage.migration import released_belief, released_losses
@@ -83,7 +84,8 @@ class DamageWatch:
             self._monitor.finish()
 
     def take_alarms(self) -> list[Alarm]:
-        return [alarm_of(news, self._findings, self._origin) for news in self._findings.take_news()]
+        news = self._findings.take_news()
+        return [alarm_of(self._site, each, self._findings, self._origin) for each in news]
 
     def is_a_mode(self, frequency: float) -> bool:
         return self._monitor is not None and self._monitor.is_a_mode(frequency)
@@ -91,13 +93,13 @@ class DamageWatch:
     def complete(self, summary: Summary) -> Summary:
         """Return `summary` with the findings, and each loss at the size now known."""
         findings, watching = self._findings, self._watching
-        verdict, reason = verdict_of(findings, watching)
+        verdict, reason = verdict_of(self._site, findings, watching)
         change = suspicion = None
         if unplaced := findings.unplaced:
             shift = math.expm1(sum(each.shift for each in unplaced))
             change = Change(shift, all(each.acknowledged for each in unplaced), unplaced[-1].rivals)
         if pending := findings.suspicion:
-            suspicion = Suspicion(pending.member, word_suspicion(pending))
+            suspicion = Suspicion(pending.member, word_suspicion(self._site, pending))
         return replace(
             summary,
             parameters=self._consistent(summary.parameters),
@@ -143,7 +145,8 @@ class DamageWatch:
             blind = [name for name in fitted if monitor.detectable().get(name, 1) > _WORTH_SEEING]
             blind = [name for name in blind if name not in self._findings.losses]
             loose = np.where(np.isin(names, blind), stds / values, 0)
-            warnings += undetermined(names, loose, monitor.starting_stds)
+            places = [name_member(self._site, name) for name in names]
+            warnings += undetermined(places, loose, monitor.starting_stds)
         warnings += self._doubt_site_file(monitor, values)
         if tones := ", ".join(f"{tone:.3g}" for tone in monitor.tones()):
             warnings.append(f"A steady tone at {tones} Hz is taken for a machine, not for a mode.")
@@ -206,7 +209,8 @@ class DamageWatch:
         if not monitor.follows_innovations or self._findings.suspicion:
             return []
         far = [
-            f"{parameter.name} ({100 * (value / parameter.value - 1):+.0f} %)"
+            f"{name_member(self._site, parameter.name)} "
+            f"({100 * (value / parameter.value - 1):+.0f} %)"
             for parameter, value, std in zip(
                 self._plant.parameters, values, monitor.starting_stds, strict=True
             )
@@ -215,8 +219,8 @@ class DamageWatch:
             and not parameter.is_support
         ]
         warning = (
-            f"{', '.join(far)}: further from the site file's value than `uncertainty` allows for, "
-            "and the data show no earlier state. Either the model is wrong, or the structure "
+            f"Further from the site file's value than `uncertainty` allows for: {', '.join(far)}. "
+            "The data show no earlier state, so either the model is wrong, or the structure "
             "changed before it was measured."
         )
         return [warning] if far else []
@@ -241,7 +245,7 @@ class DamageWatch:
         if not of_member or of_member[-1].raised - self._origin != alarm.time:
             return alarm
         latest = Finding(Kind.DAMAGE, of_member[-1].raised, of_member[-1])
-        return alarm_of(latest, self._findings, self._origin)
+        return alarm_of(self._site, latest, self._findings, self._origin)
 
     def _consistent(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
         """A filter's own stiffnesses give way to the monitor's where they are known to be wrong."""

@@ -1,9 +1,11 @@
 """The monitor's findings, verdict and doubts, in an engineer's words."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from agent.pipeline.results import Alarm
+from agent.site.places import name_member, open_with_member, own_stiffness
+from agent.site.schema import Site
 from estimators.damage import thresholds
 from estimators.damage.findings import Confirmed, Finding, Findings, Kind, Suspicion
 from estimators.damage.interpretation import Comparison
@@ -24,7 +26,7 @@ _CLEARED = {
 _FAR_FROM_DESIGN = 0.1  # of a frequency
 
 
-def alarm_of(finding: Finding, findings: Findings, origin: float) -> Alarm:
+def alarm_of(site: Site, finding: Finding, findings: Findings, origin: float) -> Alarm:
     """`origin` is the time of this run's first sample on the monitor's clock."""
     subject, time = finding.subject, max(finding.time - origin, 0.0)
     details: dict[str, str | float] = {"parameter": subject.member} if subject.member else {}
@@ -33,41 +35,53 @@ def alarm_of(finding: Finding, findings: Findings, origin: float) -> Alarm:
         details["since"] = subject.onset - origin
         when = f"about {finding.time - subject.onset:.0f} s before this alarm"
     if isinstance(subject, Suspicion):
-        about = f" of {subject.member}" if subject.member else ""
+        about = f" of {name_member(site, subject.member)}" if subject.member else ""
         cleared = f"The suspicion{about} is withdrawn: {_CLEARED.get(finding.why)}"
-        message = cleared if finding.kind is Kind.CLEARED else word_suspicion(subject)
+        message = cleared if finding.kind is Kind.CLEARED else word_suspicion(site, subject)
     elif subject.member and (loss := findings.losses.get(subject.member)):
         details |= {"loss": loss.loss, "loss_low": loss.low, "loss_high": loss.high}
         message = (
-            f"{subject.member} lost {100 * loss.loss:.1f} % of its stiffness (95 % interval "
+            f"{open_with_member(site, subject.member)} lost {100 * loss.loss:.1f} % of "
+            f"{own_stiffness(site, subject.member)} (95 % interval "
             f"{100 * loss.low:.1f} to {100 * loss.high:.1f} %), {when}."
         )
     else:
         details["frequency_shift"] = math.expm1(subject.shift)
         details |= {"or_parameters": ", ".join(subject.rivals)} if subject.rivals else {}
-        message = f"The structure has changed, {when}: {_word_change([subject])}"
+        message = f"The structure has changed, {when}: {_word_change(site, [subject])}"
     return Alarm(time, finding.kind.value, message, details)
 
 
-def word_suspicion(suspicion: Suspicion) -> str:
-    what = f"{suspicion.member or 'The structure'} may have lost stiffness"
+def word_suspicion(site: Site, suspicion: Suspicion) -> str:
+    who = open_with_member(site, suspicion.member) if suspicion.member else "The structure"
+    what = f"{who} may have lost stiffness"
     if suspicion.shift is not None:
         what = what if suspicion.shift < 0 else "The structure may have changed"
         what += f": {_word_shift(suspicion.shift)}"
     return f"{what}. This is not confirmed. {_HELD_BY.get(suspicion.held_by, '')}".strip()
 
 
-def verdict_of(findings: Findings, monitor: Monitor | None) -> tuple[str | None, str]:
+def word_losses(site: Site, losses: Mapping[str, float]) -> str:
+    """Return one sentence on the fraction that each member has lost."""
+    parts = (
+        f"{(name_member if index else open_with_member)(site, name)} lost {100 * loss:.0f} %"
+        for index, (name, loss) in enumerate(losses.items())
+    )
+    return f"{join_words(parts)} of {own_stiffness(site, [*losses][-1])}."
+
+
+def word_members(site: Site, names: Iterable[str], last: str = "and") -> str:
+    return join_words((name_member(site, name) for name in names), last)
+
+
+def verdict_of(site: Site, findings: Findings, monitor: Monitor | None) -> tuple[str | None, str]:
     """Return the verdict and its reason. With no `monitor`, stiffness is not being watched."""
     if unplaced := findings.unplaced:
-        return "changed", f"The structure has changed: {_word_change(unplaced)}"
+        return "changed", f"The structure has changed: {_word_change(site, unplaced)}"
     if losses := findings.losses:
-        listed = join_words(
-            f"{name} has lost {100 * loss.loss:.0f} %" for name, loss in losses.items()
-        )
-        return "located", f"{listed} of its stiffness."
+        return "located", word_losses(site, {name: loss.loss for name, loss in losses.items()})
     if findings.suspicion:
-        return "cannot tell", word_suspicion(findings.suspicion)
+        return "cannot tell", word_suspicion(site, findings.suspicion)
     if monitor is None:
         return None, ""
     if doubt := _why_blind(monitor):
@@ -128,9 +142,9 @@ def _why_blind(monitor: Monitor) -> str | None:
     return None
 
 
-def _word_change(changes: Sequence[Confirmed]) -> str:
+def _word_change(site: Site, changes: Sequence[Confirmed]) -> str:
     like = (
-        f"It is most like a loss in {join_words(changes[-1].rivals, 'or')}, but the"
+        f"It is most like a loss in {word_members(site, changes[-1].rivals, 'or')}, but the"
         if changes[-1].rivals
         else "The"
     )

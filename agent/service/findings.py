@@ -2,9 +2,12 @@
 
 import json
 
+from agent.pipeline.findings import word_members
 from agent.pipeline.results import Change, MemberLoss, Summary
 from agent.report.web.verdict.wording import word_detectable, word_shift
 from agent.service.lines import Value
+from agent.site.places import name_member
+from agent.site.schema import Site
 from estimators.numerics.state import State, text_array
 
 # The `parameter` of a change that has no place. No member's name has brackets.
@@ -51,21 +54,21 @@ def verdict_fields(summary: Summary) -> Fields:
     }
 
 
-def describe_findings(summary: Summary) -> list[tuple[str, str]]:
+def describe_findings(site: Site, summary: Summary) -> list[tuple[str, str]]:
     """Return facts for `status`, each under its heading."""
     facts = [("verdict", f"{summary.verdict or _NOT_WATCHED}. {summary.verdict_reason}".strip())]
     for name, loss in summary.damage.items():
-        facts.append(("damage", f"{name}: {loss.loss:.1%} lost{_seen(loss)}"))
+        facts.append(("damage", f"{name_member(site, name)}: {loss.loss:.1%} lost{_seen(loss)}"))
     if change := summary.change:
         text = f"the structure has changed, place unknown: {word_shift(change.frequency_shift)}"
         if change.or_parameters:
-            text += f", most like a loss in {' or '.join(change.or_parameters)}"
+            text += f", most like a loss in {word_members(site, change.or_parameters, 'or')}"
         facts.append(("change", text + _seen(change)))
     if summary.suspicion:
         facts.append(("suspect", summary.suspicion.message))
     if summary.detectable:
         sizes = (
-            f"{name} {word_detectable(loss) if loss < 1 else 'none'}"
+            f"{name_member(site, name)} {word_detectable(loss) if loss < 1 else 'none'}"
             for name, loss in summary.detectable.items()
         )
         facts.append(("detectable", ", ".join(sizes)))

@@ -151,7 +151,7 @@ class Health:
             ),
             *(("fatigue", f"{name}: damage {t.damage:.4g}") for name, t in summary.fatigue.items()),
             *[("traffic", f"{summary.passages} passages")] * (summary.passages is not None),
-            *describe_findings(summary),
+            *describe_findings(parts.site, summary),
             *(("alarm", f"{a.kind}: {a.message}") for a in summary.alarms[-_LISTED_ALARMS:]),
             *(("warning", warning) for warning in summary.warnings),
         ]

@@ -12,6 +12,7 @@ from agent.service.findings import Findings, verdict_fields
 from agent.service.lines import Value, encode_line
 from agent.service.seconds import Second
 from agent.service.timeline import NANOSECONDS, Timeline
+from agent.site.places import name_member
 from agent.site.schema import Site
 from agent.store.batches import Batch, Priority, pack
 from agent.store.outbox import Totals
@@ -31,7 +32,7 @@ class Points:
     """Collects a run's points until they are taken."""
 
     def __init__(self, site: Site, outputs: Outputs, timeline: Timeline, emulated: bool) -> None:
-        self._timeline = timeline
+        self._site, self._timeline = site, timeline
         self._tags = {"site": site.site, "emulated": "true" if emulated else "false"}
         self._lines: defaultdict[Priority, list[bytes]] = defaultdict(list)
         self._last_alarm = 0
@@ -114,6 +115,8 @@ class Points:
             fields: dict[str, Value] = {"message": alarm.message}
             fields |= {k: float(v) for k, v in alarm.details.items() if not isinstance(v, str)}
             fields |= {k: v for k, v in texts.items() if k in _ALARM_TEXTS and v}
+            if "parameter" in texts:  # the server has no site file to name it from
+                fields["place"] = name_member(self._site, texts["parameter"])
             self._add("alarm", {"kind": alarm.kind, "subject": subject}, fields, self._last_alarm)
 
     def add_summary(self, utc: int, summary: Summary) -> None:

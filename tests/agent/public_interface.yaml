@@ -88,6 +88,7 @@ commands:
   init: >-
     [SITE] [--from FILE --from FILE] [--name NAME] [--storeys 3] [--mass 1] [--frequency 1]
     [--rate 1] [--sensor adxl355] [--force] [--kind beam] [--span 1 --span 2] [--height 1]
+  sample: bridge --out DIR
   inspect: FILE [--json]
   replay: SITE FILE [FILE] --out DIR
   plan: SITE --sensors 1 [--chip adxl355] [--noise 1] [--vibration 1] [--scenario NAME] [--json]
@@ -234,7 +235,7 @@ summary.json:
   summary.events.before.k1: std value
   summary.fatigue: base
   summary.fatigue.base: >-
-    alarm is_lower_bound band_high band_low corrected_damage counted_seconds cycles damage equivalent_range
+    alarm is_lower_bound is_one_burst band_high band_low corrected_damage counted_seconds cycles damage equivalent_range
     equivalent_range_1hz histogram max_range missed_seconds remaining_life remaining_life_high
     remaining_life_low stopped_seconds uncovered_share used_life
   summary.fatigue.base.histogram: cycles damage high low
@@ -248,7 +249,7 @@ summary.json:
 
 # A field is a float unless it is marked. Every point also has the tags `site` and `emulated`.
 influxdb:
-  alarm,kind=damage: tag:kind tag:subject loss loss_high loss_low since text:message
+  alarm,kind=damage: tag:kind tag:subject loss loss_high loss_low since text:message text:place
   alarm,kind=event: tag:kind text:message
   alarm,kind=fatigue: tag:kind tag:subject damage text:message
   alarm,kind=sensor: tag:kind tag:subject since text:message

@@ -104,7 +104,7 @@ def test_a_finding_outlasts_a_wrong_clock_a_power_cut_and_the_card(field, tmp_pa
             gateway.run(LOSS_AT + 150)
         assert not any(map(field.hook.titled, FINDINGS))
         field.station.deliver(gateway)  # its last word
-        (told,) = field.hook.titled("weak: loss of stiffness (k1")
+        (told,) = field.hook.titled("weak: loss of stiffness (storey 1")
         assert "Have the structure inspected" in told.body
         assert len(field.hook.titled("the clock stepped")) == 2
         before, now = gateway.pipeline.summary(), gateway.clock.now

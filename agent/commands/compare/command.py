@@ -71,7 +71,7 @@ def compare_files(request: Request) -> dict[str, Any]:
         channels = [names.index(name) for name in before.names]
         place = place_change(plant, channels, site.estimator.uncertainty, comparison)
     warnings = [*before.warnings, *after.warnings, *warnings]
-    facts = facts_of(comparison, (before, after), place, warnings)
+    facts = facts_of(comparison, (before, after), site, place, warnings)
     if request.report:
         write_report(
             request.report,

@@ -8,14 +8,15 @@ import numpy as np
 
 from agent.commands.compare.reading import Side
 from agent.errors import printable
-from agent.pipeline.findings import join_words
+from agent.pipeline.findings import join_words, word_losses, word_members
 from agent.report.web.view import Table
+from agent.site.schema import Site
 from estimators.damage import thresholds
 from estimators.damage.comparison import Comparison, Doubt
 from estimators.damage.sizing import Place
 
 _Z_95 = 1.96
-_REACH = 3.0  # standard deviations of what a condition may do
+_REACH = 3.0  # standard deviations of what a condition, or chance, may do
 _OTHER_AMPLITUDE = 1.5
 _TURNED = 0.9  # a MAC
 _DOUBTS = {
@@ -32,7 +33,11 @@ _DOUBTS = {
 
 
 def facts_of(
-    comparison: Comparison, sides: tuple[Side, Side], place: Place | None, warnings: list[str]
+    comparison: Comparison,
+    sides: tuple[Side, Side],
+    site: Site | None,
+    place: Place | None,
+    warnings: list[str],
 ) -> dict[str, Any]:
     """`place` is None where there is no site or no change."""
     before, after, macs = comparison.before, comparison.after, comparison.macs
@@ -46,7 +51,7 @@ def facts_of(
         }
         for pair, shift in enumerate(comparison.shifts.tolist())
     ]
-    verdict, reason = _verdict(comparison, sides, place)
+    verdict, reason = _verdict(comparison, sides, site, place)
     unpaired = (np.exp(others.log_frequencies).tolist() for others in comparison.unpaired)
     losses = place.losses if place else {}
     return {
@@ -92,7 +97,7 @@ def tables_of(facts: dict[str, Any]) -> list[Table]:
 
 
 def _verdict(
-    comparison: Comparison, sides: tuple[Side, Side], place: Place | None
+    comparison: Comparison, sides: tuple[Side, Side], site: Site | None, place: Place | None
 ) -> tuple[str, str]:
     if comparison.doubt:
         return "cannot tell", _word_doubt(comparison, sides, comparison.doubt)
@@ -102,16 +107,17 @@ def _verdict(
             f"{100 * comparison.detectable:.1f} % in all frequencies would have shown."
         )
     reason = _word_shifts(comparison)
-    if place is None:
+    if site is None or place is None:
         return "changed", reason
     if place.losses:
-        lost = (f"{name} has lost {100 * loss.loss:.0f} %" for name, loss in place.losses.items())
-        others = f" {join_words(place.rivals)} may have lost some too." if place.rivals else ""
-        return "located", f"{reason} {join_words(lost)} of its stiffness.{others}"
+        lost = word_losses(site, {name: loss.loss for name, loss in place.losses.items()})
+        if place.rivals:
+            lost += f" There may also be a loss in {word_members(site, place.rivals)}."
+        return "located", f"{reason} {lost}"
     if not place.is_modelled:
         return "changed", f"{reason} The site's model has none of these modes; check each 'dof'."
     like = (
-        f"It is most like a loss in {join_words(place.rivals, 'or')}, but the"
+        f"It is most like a loss in {word_members(site, place.rivals, 'or')}, but the"
         if place.rivals
         else "The"
     )
@@ -121,7 +127,8 @@ def _verdict(
 def _word_shifts(comparison: Comparison) -> str:
     shift, shifts, variances = comparison.shift, comparison.shifts, comparison.variances
     if comparison.is_uneven:
-        sure = shifts[variances <= 4 * np.median(variances)]
+        is_precise = variances <= 4 * np.median(variances)
+        sure = shifts[is_precise | (shifts**2 > _REACH**2 * variances)]
         low, high = 100 * np.expm1([sure.min(), sure.max()])
         return f"The frequencies changed by {low:+.1f} to {high:+.1f} %."
     margin = _Z_95 * math.exp(shift) / math.sqrt((1 / variances).sum())
@@ -163,12 +170,12 @@ def _notes(comparison: Comparison) -> Iterator[str]:
     if not comparison.changed:
         return
     shift, ratio = comparison.shift, comparison.amplitude_ratio
-    alike = " But it moves the modes nearly alike, as this change does not." * comparison.is_uneven
+    uneven = " But temperature moves all modes nearly alike, and these have moved unevenly."
     if abs(shift) < _REACH * thresholds.WARMTH:
         yield (
             f"Temperature could be the cause: frequencies fall by about "
-            f"{100 * thresholds.PER_KELVIN:g} % for each kelvin.{alike} Compare recordings in like "
-            "weather, or follow the seasons with `trend`."
+            f"{100 * thresholds.PER_KELVIN:g} % for each kelvin.{uneven * comparison.is_uneven} "
+            "Compare recordings in like weather, or follow the seasons with `trend`."
         )
     elif abs(shift) < _REACH * thresholds.FROST:
         which = "first" if shift < 0 else "second"

@@ -1,5 +1,5 @@
-# The building of `structwatch demo`: five storeys, first mode 4.8 Hz.
-# This is an engineer's rough model of it. scenario.yaml has what it really is.
+# An engineer's rough model of the building in `structwatch demo` and `structwatch sample`.
+# The building itself is a moment frame, whose masses and stiffnesses are up to 8 % from these.
 site: Demo building
 sample_rate: 100
 structure:

@@ -7,8 +7,8 @@ from agent.emulation.scenarios import scenario_settings
 from agent.emulation.schema import ScenarioSettings
 from agent.emulation.structure import build_structure
 from agent.pipeline.results import Alarm, Summary
-from agent.report.web.places import name_member
 from agent.report.web.view import Step
+from agent.site.places import name_member
 from agent.site.schema import Site
 from estimators.damage.findings import Kind
 
@@ -31,7 +31,7 @@ class Story:
     def __init__(self, site: Site, scenario: Path = SCENARIO) -> None:
         self._site, settings = site, scenario_settings(site, scenario)
         (damage,) = settings.damage
-        loss = f"In the emulator {_word_loss(site, settings)}. The estimator is not told."
+        loss = f"In the emulator {word_loss(site, settings)}. The estimator is not told."
         script = [*_opening(site, settings), (damage.start, "Damage", loss)]
         self._starts = [start for start, _, _ in script]  # s of the world's time
         self.steps = [
@@ -91,7 +91,8 @@ def _opening(site: Site, settings: ScenarioSettings) -> list[tuple[float, str, s
     ]
 
 
-def _word_loss(site: Site, settings: ScenarioSettings) -> str:
+def word_loss(site: Site, settings: ScenarioSettings) -> str:
+    """Return a clause on the scenario's one loss."""
     (damage,) = settings.damage
     member, share = damage.parameter, f"{100 * damage.loss:.0f} %"
     if settings.structure.frame is None:

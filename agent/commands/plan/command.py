@@ -11,6 +11,7 @@ from agent.commands.plan.rehearsal import rehearse, usual_loads
 from agent.emulation.scenarios import scenario_settings
 from agent.errors import InputError
 from agent.pipeline.plant import build_plant
+from agent.site.places import name_member
 from agent.site.schema import Site
 from agent.site.sensors import Sensor
 from agent.site.settings.section import one_of
@@ -62,7 +63,7 @@ def make_plan(
     }
 
 
-def lines_of(plan: dict[str, Any]) -> Iterator[str]:
+def lines_of(site: Site, plan: dict[str, Any]) -> Iterator[str]:
     yield "The best places, as lines for the site file:\n\nchannels:"
     for channel in plan["channels"]:
         yield f"  - {{{', '.join(f'{key}: {value}' for key, value in channel.items())}}}"
@@ -72,7 +73,7 @@ def lines_of(plan: dict[str, Any]) -> Iterator[str]:
     )
     yield "\nThe smallest loss of stiffness that would be found:"
     for name, loss in plan["detectable"].items():
-        yield f"  {name}: " + (
+        yield f"  {name_member(site, name)}: " + (
             f"{100 * loss:.2g} %" if loss else "none; the modes drown in the noise"
         )
     if plan["stress_error"]:

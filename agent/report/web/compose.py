@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from agent.pipeline.results import Summary
-from agent.report.web.places import name_motion
 from agent.report.web.tables import list_tables
 from agent.report.web.verdict.members import list_members
 from agent.report.web.verdict.verdict import judge
 from agent.report.web.view import Bars, Chart, Drawing, Extras, Figure, Mark, Shape, View
+from agent.site.places import name_motion, title_member
 from agent.site.schema import Site
 
 _ORDER = ("Displacement", "Stress", "Loads", "Spectrum", "Stiffness", "Rainflow histogram")
@@ -34,7 +34,10 @@ def build_view(
         replace(chart, series=chart.series[:_MOST_SERIES], marks=_marks(chart, summary))
         for chart in (*extras.charts, *charts, *_rainflow(summary))
     ]
-    charts = [replace(c, first=members[0].name) if c.title == "Stiffness" else c for c in charts]
+    charts = [
+        replace(c, first=title_member(site, members[0].name)) if c.title == "Stiffness" else c
+        for c in charts
+    ]
     return View(
         site=site.site,
         origin=origin,

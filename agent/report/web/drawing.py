@@ -6,9 +6,9 @@ import numpy as np
 
 from agent.pipeline.plant import build_plant, outline
 from agent.report.web.numbers import significant
-from agent.report.web.places import name_member
 from agent.report.web.view import Drawing, Marker, Outline
 from agent.site.geometry import GeometricStructure, LineStructure, Place, each
+from agent.site.places import name_member
 from agent.site.schema import Site
 from estimators.numerics.arrays import Floats
 

@@ -16,6 +16,7 @@ from agent.report.web.verdict.wording import (
     word_time,
 )
 from agent.report.web.view import Table
+from agent.site.places import name_member, title_member
 from agent.site.schema import Site
 
 _MOST_ROWS = 200
@@ -24,7 +25,7 @@ _NONE = "\N{EN DASH}"
 
 
 def list_tables(site: Site, summary: Summary, members: list[Member]) -> list[Table]:
-    tables = [_events(summary), _stiffness(site, summary, members), _watched_modes(summary)]
+    tables = [_events(site, summary), _stiffness(site, summary, members), _watched_modes(summary)]
     tables += [_modes(summary), _fatigue(summary)]
     return [_cut(table) for table in tables if len(table.rows) > 1]
 
@@ -40,7 +41,7 @@ def _number(value: float | None, factor: float = 1.0, place: str = "") -> str:
     return _NONE if value is None else f"{float(f'{factor * value:.3g}'):g}{place}"
 
 
-def _events(summary: Summary) -> Table:
+def _events(site: Site, summary: Summary) -> Table:
     head = ["Began", "Lasted (s)", "Acceleration (m/s²)", "Displacement (mm)", "Drift (mm)"]
     rows = [
         [
@@ -49,7 +50,7 @@ def _events(summary: Summary) -> Table:
             _number(event.peak_acceleration, place=f" at {event.peak_channel}"),
             _number(event.peak_displacement, 1e3),
             _number(event.peak_drift, 1e3, f" in storey {event.peak_storey}"),
-            _largest_change(event, summary),
+            _largest_change(site, event, summary),
             event.file,
         ]
         for event in reversed(summary.events)
@@ -64,7 +65,7 @@ def _began(event: Event) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(event.utc))
 
 
-def _largest_change(event: Event, summary: Summary) -> str:
+def _largest_change(site: Site, event: Event, summary: Summary) -> str:
     known = summary.design.keys() & event.before.keys() & event.after.keys()
     if not known:
         return _NONE
@@ -72,13 +73,18 @@ def _largest_change(event: Event, summary: Summary) -> str:
     before, after = event.before[name], event.after[name]
     change = 100 * (after.value / before.value - 1)
     spread = 100 * _Z_95 * (before.std**2 + after.std**2) ** 0.5 / before.value
-    return f"{name}: {change:+.1f} ± {spread:.1f} %"
+    return f"{name_member(site, name)}: {change:+.1f} ± {spread:.1f} %"
 
 
 def _stiffness(site: Site, summary: Summary, members: list[Member]) -> Table:
     head = ["Member", "Finding", "Detectable loss", "Of design (%)", "95 % interval (%)", "Now"]
     rows = [
-        [member.title, member.status, _detectable(member), *_estimate(site, summary, member.name)]
+        [
+            title_member(site, member.name),
+            member.status,
+            _detectable(member),
+            *_estimate(site, summary, member.name),
+        ]
         for member in members
     ]
     note = (

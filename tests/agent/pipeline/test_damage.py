@@ -153,7 +153,7 @@ def test_a_storey_that_was_always_softer_than_the_site_file_says_is_no_loss():
     run = monitor(site, world, 100)
     assert life(run) == []
     assert run.summary.parameters["k2"].value == pytest.approx(run.truth["k2"], rel=0.03)
-    assert any(warning.startswith("k2 (-") for warning in run.summary.warnings)
+    assert any("allows for: storey 2 (-" in warning for warning in run.summary.warnings)
 
 
 def test_noise_alone_cannot_tell_and_says_why():
@@ -162,7 +162,7 @@ def test_noise_alone_cannot_tell_and_says_why():
     summary = pipeline.summary()
     assert (summary.verdict, summary.detectable) == ("cannot tell", {})
     assert "No mode stands out" in summary.verdict_reason
-    assert any("cannot determine k1" in warning for warning in summary.warnings)
+    assert any("cannot determine storey 1" in warning for warning in summary.warnings)
 
 
 def test_a_numerical_failure_is_counted_and_the_loss_is_still_found(monkeypatch):

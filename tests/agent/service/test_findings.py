@@ -59,9 +59,9 @@ def test_status_and_points_give_the_verdict_the_change_and_the_suspicion(site):
     assert {
         "verdict changed. Why.",
         "change the structure has changed, place unknown: its frequencies moved by -2.1 % in the "
-        "mean, most like a loss in k2 or k3",
+        "mean, most like a loss in storey 2 or storey 3",
         "suspect Perhaps k1 too.",
-        "detectable k1 4.2 %, k2 none",
+        "detectable storey 1 4.2 %, storey 2 none",
         "monitor numerical failures recovered from: 2",
     } <= {" ".join(line.split()) for line in command(site, "status").splitlines()}
 

@@ -63,4 +63,4 @@ def test_awkward_names_and_values_arrive_whole_and_with_their_types(influx):
     assert influx.query("SELECT dropped_points FROM health")[0]["dropped_points"] == 7
     assert influx.query("SELECT passages FROM traffic")[0]["passages"] == 12
     types = influx.query("SHOW FIELD KEYS FROM fatigue, alarm, mode")
-    assert {row["fieldKey"] for row in types if row["fieldType"] != "float"} == {"message"}
+    assert {row["fieldKey"] for row in types if row["fieldType"] != "float"} == {"message", "place"}

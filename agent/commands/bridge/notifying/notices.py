@@ -66,7 +66,8 @@ def duration_text(seconds: float) -> str:
 
 def alarm_notice(alarm: Point, now: float) -> Notice:
     """Word an `alarm` point that has arrived at the UTC `now`."""
-    kind, subject = alarm.tags.get("kind", "unknown"), alarm.tags.get("subject")
+    kind = alarm.tags.get("kind", "unknown")
+    subject = alarm.texts.get("place") or alarm.tags.get("subject")
     level, what, advice = _KINDS.get(kind, (Level.WARNING, f"{kind} alarm", "See the dashboard."))
     site = site_name(alarm.tags["site"], alarm.tags.get("emulated") == "true")
     particulars = [subject] if subject else []

@@ -1,5 +1,5 @@
-# The bridge of `structwatch demo --structure bridge`: a girder of two spans, from its drawings.
-# scenario.yaml has what it really is.
+# The bridge in `structwatch demo` and `structwatch sample`: a girder of two spans, as drawn.
+# The bridge itself is heavier, and has a haunch and bearings that have partly seized.
 site: Demo bridge
 sample_rate: 50
 structure:

@@ -1,5 +1,5 @@
-# The tower of `structwatch demo --structure tower`: a steel mast with antennas, from its drawings.
-# scenario.yaml has what it really is.
+# The tower in `structwatch demo` and `structwatch sample`: a steel mast with antennas, as drawn.
+# The tower itself has a soft footing, and wind on its whole shaft.
 site: Demo tower
 sample_rate: 50
 structure:

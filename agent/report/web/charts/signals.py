@@ -8,8 +8,8 @@ import numpy as np
 from agent.pipeline.results import Results
 from agent.report.web.charts.units import Scale, channel_scale, parameter_unit, scale_of
 from agent.report.web.numbers import significant
-from agent.report.web.places import name_motion
 from agent.report.web.view import Chart, Series, Trace
+from agent.site.places import name_motion, title_member
 from agent.site.schema import Site
 from estimators.methods.interface import Outputs
 from estimators.numerics.arrays import Floats
@@ -77,7 +77,7 @@ class Signals:
         for column, name in enumerate(outputs.parameters, outputs.parameter_columns.start):
             if name in design:
                 scale = Scale("Stiffness", "% of design", 100 / design[name])
-                yield _Signal("Stiffness", name, scale, column)
+                yield _Signal("Stiffness", title_member(self._site, name), scale, column)
             else:
                 scale = Scale("Value", parameter_unit(self._site, name))
                 yield _Signal("Other parameters", name, scale, column)

@@ -1,7 +1,9 @@
 // The displaced structure, coloured by its stiffness. Where the site file holds no geometry for a
 // `Drawing`, it is a sketch of storeys, or a stick of the degrees of freedom.
 
-const SKETCH = { centre: 116, ground: 372, top: 24, halfWidth: 42, sway: 40, labels: 12, notes: 204 };
+const SKETCH = {
+  centre: 92, ground: 372, top: 24, halfWidth: 42, sway: 36, labels: 12, notes: 174, letters: 9,
+};
 // Estimates come in bursts; playing this many seconds behind the newest keeps the motion smooth.
 const PLAYBACK_DELAY = 0.7;
 const GRAVE_LOSS = 0.3;
@@ -87,7 +89,7 @@ class StructureCard {
     const hatching = "m0 0l-9 10m21 -10".repeat(13);
     const each = (tag, attributes) => rest.slice(1).map((_, i) => this.add(tag, attributes(i + 1)));
     this.add("path", { class: "rest", d: this.outline(rest).join("") + this.masses(rest) });
-    this.add("path", { class: "ground", d: `M34 ${SKETCH.ground}h164m-152 0${hatching}` });
+    this.add("path", { class: "ground", d: `M${SKETCH.centre - 82} ${SKETCH.ground}h164m-152 0${hatching}` });
     for (let dof = this.dofs; dof > 0; dof -= Math.ceil(this.dofs / SKETCH.labels)) {
       this.add("text", { x: 0, y: this.level(dof) + 4 }, `u${this.view.shape.numbers[dof - 1]}`);
     }
@@ -112,7 +114,8 @@ class StructureCard {
       const noted = member && (this.dofs <= SKETCH.labels || (lost && lastNote - this.level(index) > 13));
       if (noted) lastNote = this.level(index);
       const note = this.notes[index];
-      note.textContent = noted ? member.name + memberFinding(member) : "";
+      const name = member?.place.length <= SKETCH.letters ? member.place : member?.name;
+      note.textContent = noted ? name + memberFinding(member) : "";
       note.setAttribute("class", lost ? "lost" : "");
     });
   }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from agent.pipeline.results import Summary
-from agent.report.web.places import name_member, storey_of
+from agent.site.places import name_member, storey_of
 from agent.site.schema import Site
 
 # The most worrying first. A candidate is a member that a latched finding may be in.
@@ -22,11 +22,6 @@ class Member:
     loss: float  # the latched one, as a fraction of the baseline
     status: str  # in a few words
     detectable: float | None  # the least loss that would be confirmed; 1 if none
-
-    @property
-    def title(self) -> str:
-        plain = self.place.replace(" ", "").startswith(self.name.replace(" ", ""))  # as `span 1` is
-        return self.place if plain else f"{self.place} ({self.name})"
 
 
 def list_members(site: Site, summary: Summary) -> list[Member]:

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+from agent.pipeline.findings import word_members
 from agent.pipeline.results import Alarm, Change, MemberLoss, Summary
 from agent.report.web.verdict.findings import Level
 from agent.report.web.verdict.members import Member
 from agent.report.web.verdict.wording import capitalised, word_shift, word_time
+from agent.site.places import open_with_member, own_stiffness
+from agent.site.schema import Site
 
 _FOREMOST = ("damage", "change", "fatigue", "suspicion", "sensor")
 # A suspicion and its end are read together.
@@ -27,14 +30,14 @@ class Notice:
     text: str
 
 
-def list_alarms(summary: Summary, members: list[Member], most: int) -> list[Notice]:
+def list_alarms(site: Site, summary: Summary, members: list[Member], most: int) -> list[Notice]:
     """Findings come first, and of each kind the latest `most` in order of time."""
     groups: dict[str, list[Alarm]] = {group: [] for group in _FOREMOST}
     for alarm in sorted(summary.alarms, key=lambda alarm: alarm.time):
         groups.setdefault(_GROUPS.get(alarm.kind, alarm.kind), []).append(alarm)
     earlier = {
-        "damage": _earlier_losses(summary, members, groups["damage"][-most:]),
-        "change": [] if groups["change"] else _earlier_change(summary.change),
+        "damage": _earlier_losses(site, summary, members, groups["damage"][-most:]),
+        "change": [] if groups["change"] else _earlier_change(site, summary.change),
     }
     suspicions = groups["suspicion"]
     pending = suspicions[-1] if suspicions and suspicions[-1].kind == "suspect" else None
@@ -50,28 +53,32 @@ def list_alarms(summary: Summary, members: list[Member], most: int) -> list[Noti
     return notices
 
 
-def _earlier_losses(summary: Summary, members: list[Member], listed: list[Alarm]) -> list[Notice]:
+def _earlier_losses(
+    site: Site, summary: Summary, members: list[Member], listed: list[Alarm]
+) -> list[Notice]:
     """A latched loss outlives its alarm."""
     named = {alarm.details.get("parameter") for alarm in listed}
     notices = []
     for member in members:
         if (loss := summary.damage.get(member.name)) and member.name not in named:
             text = (
-                f"{member.name} {member.status} of its stiffness (95 % interval "
+                f"{open_with_member(site, member.name)} {member.status} of "
+                f"{own_stiffness(site, member.name)} (95 % interval "
                 f"{100 * loss.loss_low:.1f} to {100 * loss.loss_high:.1f} %)."
             )
             if loss.or_parameters:
-                text += f" The sensors cannot tell it from {', '.join(loss.or_parameters)}."
+                rivals = word_members(site, loss.or_parameters, "or")
+                text += f" The sensors cannot tell it from {rivals}."
             notices.append(_latched(loss, "Damage found earlier", text))
     return notices
 
 
-def _earlier_change(change: Change | None) -> list[Notice]:
+def _earlier_change(site: Site, change: Change | None) -> list[Notice]:
     if change is None:
         return []
     text = f"The structure has changed: {word_shift(change.frequency_shift)}."
     if change.or_parameters:
-        text += f" It is most like a loss in {', '.join(change.or_parameters)}."
+        text += f" It is most like a loss in {word_members(site, change.or_parameters, 'or')}."
     return [_latched(change, "Change found earlier", text)]
 
 

@@ -37,7 +37,7 @@ class Verdict:
 def judge(site: Site, summary: Summary, most_of_a_kind: int = 50) -> Verdict:
     """Of each kind of alarm only the latest `most_of_a_kind` are listed; all count."""
     members = list_members(site, summary)
-    stiffness, news = find_stiffness(summary, members), list_news(summary, members)
+    stiffness, news = find_stiffness(site, summary, members), list_news(site, summary, members)
     findings = [stiffness, find_fatigue(summary), find_life(summary), find_quality(site, summary)]
     findings += find_traffic(summary)
     levels = {finding.level for finding in findings}
@@ -52,7 +52,7 @@ def judge(site: Site, summary: Summary, most_of_a_kind: int = 50) -> Verdict:
         level,
         _headline(summary, news),
         findings,
-        list_alarms(summary, members, most_of_a_kind),
+        list_alarms(site, summary, members, most_of_a_kind),
         [Notice("neutral", "Warning", warning) for warning in summary.warnings],
     )
 

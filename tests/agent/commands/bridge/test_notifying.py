@@ -99,6 +99,13 @@ def test_mail_and_webhook_say_what_where_how_much_and_what_to_do(desk):
         assert "Have the structure inspected" in message.body
 
 
+def test_a_member_is_told_by_its_plain_name_where_the_gateway_gives_one(desk):
+    desk.hear(alarm("damage", 0, "k2", loss=0.3, place="storey 2"))
+    ((title, body, _),) = desk.hook.messages
+    assert title == "tower: loss of stiffness (storey 2, 30 %)"
+    assert "k2" not in body
+
+
 def test_an_event_is_told_with_its_size_and_a_trial_is_marked(desk):
     tags = {"emulated": "true"}
     desk.hear(line("event", 0, tags, duration=12.0, peak_displacement=0.0314, file="event-1.csv"))

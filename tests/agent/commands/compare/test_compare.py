@@ -147,7 +147,7 @@ def test_bad_input_is_named(before, site, tmp_path):
 
 def test_the_page_lays_both_spectra_and_shapes_over_each_other(before, site, tmp_path):
     after, path = write(tmp_path / "b.csv", motion(1, (0, 0.25, 0))), tmp_path / "page.html"
-    assert "k2 has lost" in command("compare", before, after, "--site", site, "--report", path)
+    assert "Storey 2 lost" in command("compare", before, after, "--site", site, "--report", path)
     with chromium() as browser, open_page(browser, path.as_uri()) as page:
-        assert "k2 has lost" in page.inner_text("#headline")
+        assert "Storey 2 lost" in page.inner_text("#headline")
         page.wait_for_function("document.querySelectorAll('.scatterlayer .trace').length == 4")

@@ -45,7 +45,7 @@ def test_a_plan_s_lines_go_into_the_site_file_and_a_noisier_chip_shows_less(writ
     assert 0 < good["detectable"]["k1"] < 0.5
     assert good["detectable"]["k1"] <= (poor["detectable"]["k1"] or 1)
     assert good["stress_error"]["base"] < poor["stress_error"]["base"]
-    lines = [line for line in lines_of(good) if line.startswith("  - ")]
+    lines = [line for line in lines_of(load_unsensed(path), good) if line.startswith("  - ")]
     path.write_text(path.read_text() + "\n".join(["channels:", *lines]))
     assert [c.dof for c in load_site(path).channels] == [c["dof"] for c in good["channels"]]
 

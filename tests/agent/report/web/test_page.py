@@ -89,16 +89,18 @@ def test_the_report_shows_peaks_units_and_users_text_as_text_on_a_phone(browser,
 
 
 @pytest.mark.parametrize(
-    ("case", "member", "label", "width"),
+    ("case", "member", "place", "label", "width"),
     [
-        ("torsional", "ky3", "ky3 \N{MINUS SIGN}30 %", 1280),
-        ("plane-frame", "k5", "lost 30 %", 390),
+        ("torsional", "ky3", "storey 3 along y", "ky3 \N{MINUS SIGN}30 %", 1280),
+        ("plane-frame", "k5", "k5", "lost 30 %", 390),
     ],
 )
-def test_the_report_points_to_the_damaged_member(browser, tmp_path, case, member, label, width):
+def test_the_report_points_to_the_damaged_member(
+    browser, tmp_path, case, member, place, label, width
+):
     site = reference_site(case)
     with open_page(browser, write_report(tmp_path, site, *damaged(site, member)), width) as page:
-        assert member in page.inner_text("#verdict.alarm #headline")
+        assert place in page.inner_text("#verdict.alarm #headline")
         assert label in page.text_content("#structure")
         shades = page.locator("#structure .link").evaluate_all("l => l.map(x => x.style.stroke)")
         assert [i for i, shade in enumerate(shades, 1) if shade != shades[0]] == (
@@ -134,7 +136,7 @@ def test_the_report_marks_a_change_and_lists_detectable_losses_and_modes(browser
             return [row.locator("td").all_text_contents() for row in table.locator("tr").all()[1:]]
 
         assert "place unknown" in page.inner_text("#verdict.alarm #headline")
-        assert "k2 ?" in page.text_content("#structure svg")
+        assert "storey 2 ?" in page.text_content("#structure svg")
         lines = "plot => plot.layout.shapes.filter(s => s.type == 'line').map(s => s.x0)"
         assert page.locator(".plot").first.evaluate(lines) == [15]
         assert [row[:4] for row in rows("Stiffness by member")] == [

@@ -75,7 +75,7 @@ def test_no_change_comes_with_its_reason_and_the_members_that_it_does_not_cover(
         "  Stiffness: No change. 7 % would have shown.",
     ]
     blind = {"detectable": {"k1": 0.123, "k2": 1.0}}
-    assert verdict_of(**blind).findings[0].note == "A loss in k2 could go unseen."
+    assert verdict_of(**blind).findings[0].note == "A loss in storey 2 could go unseen."
     assert states_of(**blind) == {"k1": "steady", "k2": "unknown"}
 
 
@@ -84,7 +84,7 @@ def test_no_change_comes_with_its_reason_and_the_members_that_it_does_not_cover(
     [
         (UNWATCHED, "No alarms; stiffness not watched"),
         ({"verdict": "cannot tell"}, "No alarms; cannot tell whether stiffness changed"),
-        (PENDING, "Suspected, not confirmed: a loss in storey 2 (k2)"),
+        (PENDING, "Suspected, not confirmed: a loss in storey 2"),
         (PENDING | {"suspicion": Suspicion(None, "")}, "Suspected, not confirmed: a change"),
         ({"verdict": "changed", "change": CHANGE}, "The structure has changed, place unknown"),
     ],
@@ -127,7 +127,7 @@ def test_a_change_says_what_to_do_until_it_is_located_or_cleared():
     assert listed(verdict_of(alarms=alarms))[0][2] == "Changed. Cleared by a new baseline."
     alarms.append(Alarm(9.0, "damage", "Lost.", {"parameter": "k2"}))
     located = verdict_of(verdict="located", damage={"k2": LOSS}, alarms=alarms)
-    assert located.headline == "Damage: storey 2 (k2) lost 20 % of its stiffness"
+    assert located.headline == "Damage: storey 2 lost 20 % of its stiffness"
     assert "Inspect storey 2." in located.findings[0].note
     assert listed(located)[1] == ("neutral", "Change at 6.0 s", "Changed. A damage alarm followed.")
 
@@ -136,14 +136,14 @@ def test_what_is_latched_is_shown_without_tracking_and_for_a_member_that_is_gone
     verdict = verdict_of(**UNWATCHED | {"damage": {"k9": LOSS}, "change": CHANGE})
     assert (verdict.level, verdict.headline) == (
         "alarm",
-        "Damage: storey 9 (k9) lost 20 % of its stiffness; the structure has changed, place "
+        "Damage: storey 9 lost 20 % of its stiffness; the structure has changed, place "
         "unknown; stiffness not watched",
     )
     assert [notice[:2] for notice in listed(verdict)] == [
         ("alarm", "Damage found earlier"),
         ("alarm", "Change found earlier"),
     ]
-    assert "by -2.1 % in the mean. It is most like a loss in k2." in verdict.alarms[1].text
+    assert "by -2.1 % in the mean. It is most like a loss in storey 2." in verdict.alarms[1].text
 
 
 def test_damage_comes_first_in_order_of_time_however_many_alarms_follow():
@@ -152,7 +152,7 @@ def test_damage_comes_first_in_order_of_time_however_many_alarms_follow():
     summary = make_summary(**WATCHED, alarms=damage + events, damage={"k2": LOSS})
     verdict = judge(SITE, summary)
     assert verdict.headline == (
-        "Damage: storey 2 (k2) lost 20 % of its stiffness; 900 strong-motion events"
+        "Damage: storey 2 lost 20 % of its stiffness; 900 strong-motion events"
     )
     assert listed(verdict)[:3] == [
         ("alarm", "Damage at 5.0 s", "Lost."),
@@ -168,8 +168,8 @@ def test_damage_comes_first_in_order_of_time_however_many_alarms_follow():
 def test_a_loss_from_an_earlier_run_is_listed_with_its_rivals():
     (notice,) = verdict_of(damage={"k2": replace(LOSS, or_parameters=("k1",))}).alarms
     assert notice.text == (
-        "k2 may have lost 20 % of its stiffness (95 % interval 18.0 to 22.0 %). "
-        "The sensors cannot tell it from k1."
+        "Storey 2 may have lost 20 % of its stiffness (95 % interval 18.0 to 22.0 %). "
+        "The sensors cannot tell it from storey 1."
     )
     rivals = {"verdict": "located", "damage": {"k2": replace(LOSS, or_parameters=("k1",))}}
     assert states_of(**rivals) == {"k2": "lost", "k1": "candidate"}
@@ -186,6 +186,15 @@ def test_life_comes_with_its_interval_and_fatigue_with_its_band():
         "At b, if the 24 h counted are typical. 95 % interval 40 days to over 1,000 years."
     )
     assert verdict_of(fatigue={"a": idle}).findings[2].answer == "No damaging cycle yet"
+
+
+@pytest.mark.parametrize(
+    ("flag", "why"), [("is_one_burst", "in one short burst"), ("is_lower_bound", "too slow")]
+)
+def test_a_life_that_is_withheld_at_one_hot_spot_is_not_taken_from_another(flag, why):
+    spots = {"a": replace(TOTAL, remaining_life=99 * DAY), "b": replace(TOTAL, **{flag: True})}
+    life = verdict_of(fatigue=spots).findings[2]
+    assert (life.answer, why in life.note) == ("Cannot tell", True)
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,25 @@ def name_member(site: Site, name: str) -> str:
     return "the whole structure" if name == "k_all" else name
 
 
+def title_member(site: Site, name: str) -> str:
+    """Return such as `storey 3 (k3)`, for tables and charts that lead to the files' keys."""
+    place = name_member(site, name)
+    is_evident = place.replace(" ", "").startswith(name.replace(" ", ""))  # as in `span 1`
+    return place if is_evident else f"{place} ({name})"
+
+
+def open_with_member(site: Site, name: str) -> str:
+    """Return the member's name as it begins a sentence. A bare key keeps its letters."""
+    place = name_member(site, name)
+    return name if place == name else place[0].upper() + place[1:]
+
+
+def own_stiffness(site: Site, name: str) -> str:
+    """A frame's members are columns or beams, and so plural."""
+    plural = site.structure.kind == "frame" and name_member(site, name) != name
+    return "their stiffness" if plural else "its stiffness"
+
+
 def storey_of(site: Site, name: str) -> int | None:
     """Return the storey that a member is in, if the structure has storeys."""
     parts = re.fullmatch(r"(k[xyt]?|b)(\d+)", name)
