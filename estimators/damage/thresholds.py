@@ -1,4 +1,4 @@
-"""Every figure that decides a finding, with its basis. docs/damage.md has the same table.
+"""Every figure that decides a finding, with its basis. docs/damage.md lists the main ones.
 
 Nothing here is a level that a signal must pass. The first group states how often a false finding
 may be raised. The others state what healthy structures do, and how often. A finding is raised when

@@ -1,4 +1,4 @@
-"""A fast form of the interacting particle-Kalman filter. See docs/estimators.md.
+"""A fast form of the interacting particle-Kalman filter. See docs/theory.md.
 
 Equation numbers are those of the paper named in `published.ipkf`, which has its own recursion.
 Each particle is a set of parameters with a state of its own (`cloud`). All share one covariance and
