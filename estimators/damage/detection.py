@@ -158,15 +158,17 @@ class Detector:
             return np.empty(0)
         onset = max(int(np.flatnonzero(self._ages >= horizon)[-1]), self._first)
         step = contrasts.step(onset)
-        losses = self._patterns.of_drops(_TRIED).reshape(-1, 1, len(contrasts.features))
-        supposed = contrasts.with_values(losses * step[:, None])
-        detector = Detector(supposed, self._patterns, self._frame, self._first)
         steady = undisturbed(contrasts.features.modes)
-        damage, withdrawing, holding = detector._weigh(
-            onset, self._causes(supposed.of(step), steady), steady
-        )
-        odds = _odds(damage, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
-        missed = odds.reshape(members, -1) <= 0
+        missed = np.empty((members, len(_TRIED)), dtype=np.bool_)
+        # One by one, as the memory would grow with the square of their number.
+        for member, losses in enumerate(self._patterns.of_drops(_TRIED)):
+            supposed = contrasts.with_values(losses[:, None] * step[:, None])
+            detector = Detector(supposed, self._patterns, self._frame, self._first)
+            damage, withdrawing, holding = detector._weigh(
+                onset, self._causes(supposed.of(step), steady), steady
+            )
+            odds = _odds(damage, withdrawing | holding, thresholds.FALSE_CONFIRMATIONS)
+            missed[member] = odds <= 0
         least = np.r_[_TRIED, np.inf][np.where(missed, np.arange(len(_TRIED)) + 1, 0).max(axis=1)]
         return np.asarray(-np.expm1(-_MARGIN * margin * least))
 

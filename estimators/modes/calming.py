@@ -8,7 +8,7 @@ quiet level.
 import numpy as np
 import scipy.fft
 
-from estimators.numerics.arrays import Floats
+from estimators.numerics.arrays import Complexes, Floats
 
 _FRAME, _HOPS = 256, 4  # samples, which in an octave are 50 to 100 cycles; and steps in one frame
 _FEWEST_FRAMES = 10
@@ -26,10 +26,16 @@ def calmed(signals: Floats, lowest: float, highest: float) -> Floats | None:
     if count < _FEWEST_FRAMES * _FRAME:
         return None
     window = np.hanning(_FRAME + 1)[:-1]
-    padded = np.pad(signals.astype(np.float32), ((_FRAME, _FRAME + -count % hop), (0, 0)))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, _FRAME, axis=0)[::hop]
-    cells = scipy.fft.rfft(frames * window.astype(np.float32))  # (frames, channels, bins)
-    power = (np.abs(cells) ** 2).sum(axis=1, dtype=np.float64) + 1e-300
+
+    def transform(signal: Floats) -> Complexes:
+        """Return (frames, bins). For all channels at once, that would take several MB."""
+        padded = np.pad(signal.astype(np.float32), (_FRAME, _FRAME + -count % hop))
+        frames = np.lib.stride_tricks.sliding_window_view(padded, _FRAME)[::hop]
+        return np.asarray(scipy.fft.rfft(frames * window.astype(np.float32)))
+
+    power = (
+        np.sum([np.abs(transform(s)) ** 2 for s in signals.T], axis=0, dtype=np.float64) + 1e-300
+    )
     whole = power[_HOPS : -_HOPS - 1]
     level = np.quantile(whole, _QUIET, axis=0) / -np.log1p(-_QUIET)
     for _ in range(3):
@@ -38,10 +44,11 @@ def calmed(signals: Floats, lowest: float, highest: float) -> Floats | None:
     band = slice(int(lowest * _FRAME), int(highest * _FRAME))
     if (gains * power)[:, band].sum() > (1 - _WORTHWHILE) * power[:, band].sum():
         return None
-    cells *= np.sqrt(gains)[:, None]
-    pieces = scipy.fft.irfft(cells).reshape(len(cells), -1, _HOPS, hop)
-    pieces *= window.reshape(_HOPS, hop) / (window @ window / hop)
-    joined = np.zeros((len(cells) + _HOPS - 1, signals.shape[1], hop))
-    for part in range(_HOPS):
-        joined[part : part + len(cells)] += pieces[:, :, part]
-    return joined.transpose(0, 2, 1).reshape(-1, signals.shape[1])[_FRAME : _FRAME + count]
+    factors = np.sqrt(gains).astype(np.float32)
+    joined = np.zeros((signals.shape[1], len(gains) + _HOPS - 1, hop))
+    for signal, sums in zip(signals.T, joined, strict=True):
+        pieces = scipy.fft.irfft(transform(signal) * factors).reshape(-1, _HOPS, hop)
+        pieces *= window.reshape(_HOPS, hop) / (window @ window / hop)
+        for part in range(_HOPS):
+            sums[part : part + len(pieces)] += pieces[:, part]
+    return joined.reshape(len(joined), -1)[:, _FRAME : _FRAME + count].T

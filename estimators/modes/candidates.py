@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from estimators.modes.calming import calmed
 from estimators.modes.fdd import Evidence, Spectrum
@@ -99,8 +100,8 @@ def search_octave(octave: Octave, has_input: bool) -> Searched | None:
     count = min(len(usable), _MOST_COMPONENTS, len(signals) // 80)
     into, back = _components(tapered[int(band[0] / spacing) : int(band[1] / spacing)], count)
     to_channels = np.full((channels, into.shape[1]), np.nan)
-    to_channels[usable], signals = back, signals @ into
-    recorded = Spectrum(np.asarray(tapered @ into, np.complex128), spacing)
+    to_channels[usable], signals, tapered = back, signals @ into, tapered @ into
+    recorded = Spectrum(np.asarray(tapered, np.complex128), spacing)
     search, calm = Search(recorded, None, None, to_channels), None
     if inputs.shape[1]:
         driven = transform(signals[:length]), transform(inputs[:length, 0])
@@ -137,7 +138,7 @@ def _candidates(
     return candidates + [Candidate(search, *peak, from_ssi=False) for peak in peaks], diagram
 
 
-def _fill_gaps(samples: Floats) -> tuple[Floats, list[int]]:
+def _fill_gaps(samples: NDArray[np.float32]) -> tuple[Floats, list[int]]:
     """Return the channels that are mostly there and vary, about their means, and which they are."""
     valid = np.isfinite(samples)
     counts = valid.sum(axis=0)
@@ -147,7 +148,7 @@ def _fill_gaps(samples: Floats) -> tuple[Floats, list[int]]:
         if count > 0.8 * counts.max()
         and np.nanmin(column := samples[:, channel]) < np.nanmax(column)
     ]
-    signals = samples[:, usable]
+    signals = samples[:, usable].astype(np.float64)
     signals -= np.nanmean(signals, axis=0)
     return np.nan_to_num(signals, copy=False), usable
 

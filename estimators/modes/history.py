@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators.numerics.arrays import Floats
 from estimators.numerics.compiled import kernel
@@ -20,7 +21,7 @@ class Octave:
     """Samples at one rate."""
 
     rate: float  # Hz
-    samples: Floats  # (samples, channels), NaN where missing
+    samples: NDArray[np.float32]  # (samples, channels), NaN where missing
     lowest: float  # Hz; it is the best place to look for modes from here
     highest: float  # to here
 
@@ -76,7 +77,7 @@ class History:
         if not len(self._ring):
             return slower
         rows = np.arange(max(self.count - self._length, 0), self.count) % self._length
-        samples = self._ring[rows].astype(np.float64)
+        samples = self._ring[rows]
         return [Octave(self._rate, samples, self._rate * PASSED / 2, self._rate * top), *slower]
 
     def _pass_down(self) -> None:
