@@ -1,7 +1,7 @@
 """The one path from samples to results that `run`, `replay` and `demo` share."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,7 +71,8 @@ class Pipeline:
         self._retired: State = {}  # the fatigue of hot spots that the site file no longer has
         self._notes: list[str] = []
 
-        self._awaiting = np.empty((0, len(site.channels)))  # screened, not yet estimated
+        self._awaiting = np.empty((0, len(site.channels)))  # screened, not yet in the results
+        self._withheld = np.empty(self._awaiting.shape, np.bool_)  # of those not yet estimated
         self._samples = 0
         self._uncovered = self._lost = 0
         self._parameters: dict[str, Parameter] = {}
@@ -96,6 +97,11 @@ class Pipeline:
         self._events.begin(utc)
         for hotspot in self._hotspots:
             hotspot.follow_clock(utc + self._samples / self._site.sample_rate)
+
+    def note_chip_temperatures(self, celsius: Mapping[str, float | None]) -> None:
+        """Take the latest readings by sensor. They serve where no channel is a temperature."""
+        self.response.note_chip_temperatures(celsius)
+        self.damage.note_chip_temperature(next(iter(celsius.values()), None))
 
     def process(self, values: Floats) -> Results:
         """Take the next (samples, channels) in SI units, NaN where missing, gravity left in.
@@ -194,13 +200,16 @@ class Pipeline:
         screened, alarms = self.quality.update(values, final)
         self._raise(alarms)
         self._awaiting = np.concatenate([self._awaiting, screened])
-        trusted = np.where(self.quality.withheld, np.nan, screened)
-        used = trusted[:, self._used]
+        self._withheld = np.concatenate([self._withheld, self.quality.withheld])
+        used = np.where(self.quality.withheld, np.nan, screened)[:, self._used]
         self.damage.add(screened, used, alarms)
         estimates = self._estimator.update(used)
         if final:
             self.damage.finish()
             estimates = self.outputs.join([estimates, self._estimator.finish()])
+        count, first = len(estimates.mean), len(self._awaiting) - len(self._withheld)
+        trusted = np.where(self._withheld[:count], np.nan, self._awaiting[first : first + count])
+        self._withheld = self._withheld[count:]
         return self.response.update(trusted, estimates, final)
 
     def _assess(self, estimates: Estimates, final: bool = False) -> Results:

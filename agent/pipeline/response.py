@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.pipeline.deck import is_deck
 from agent.site.schema import Site
+from estimators.damage.estimator import MonitoredSmoother
 from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.shape_error import ShapeError
 from estimators.methods.slow.response import SlowResponse
@@ -39,9 +40,10 @@ class ResponseCompletion:
         self.is_deck = is_deck(site)
         self._has_begun = False
         self._slow: SlowResponse | None = None
-        self._shape_error: ShapeError | None = None
+        self._shape_error = ShapeError(plant)
+        self._monitored = estimator if isinstance(estimator, MonitoredSmoother) else None
+        self._rows = 0  # given out so far
         self._saved: State = {}
-        self._waiting = np.empty((0, len(site.channels)))  # screened, not yet estimated
 
         self._sensors = [site.channels[column].sensor for column in used]
         self._chip_temperatures = np.full(len(used), np.nan)
@@ -52,20 +54,18 @@ class ResponseCompletion:
         return self._slow is not None
 
     def note_chip_temperatures(self, celsius: Mapping[str, float | None]) -> None:
-        """Take the latest readings by sensor. They serve where no channel is a temperature."""
         latest = [celsius.get(name or "") for name in self._sensors]
         self._chip_temperatures = np.array(latest, dtype=np.float64)
 
-    def update(self, screened: Floats, estimates: Estimates, final: bool) -> Estimates:
-        """Take the site's next (samples, channels), and the estimator's next rows, which lag them.
+    def update(self, measured: Floats, estimates: Estimates, final: bool) -> Estimates:
+        """Take the estimator's next rows, and the site's (samples, channels) that they describe.
 
         Returns the rows that have become ready.
         """
-        self._waiting = np.concatenate([self._waiting, screened])
-        measured, self._waiting = np.split(self._waiting, [len(estimates.mean)])
         if self._has_begun:
             return self._complete(measured, estimates, final)
         read = np.flatnonzero(np.isfinite(measured[:, self._used]).any(axis=1))
+        self._rows += int(read[0]) if len(read) else len(measured)
         if not len(read):
             return estimates
         self._begin(measured[read[0], self._used])
@@ -77,21 +77,29 @@ class ResponseCompletion:
         plant, self._has_begun = self._plant, True
         readings = first[[channel.sensed is Sensed.ACCELERATION for channel in plant.channels]]
         self.is_deck = is_deck(self._site, readings)
-        if not self._is_auto:
-            return
-        if can_follow(plant) and (self.is_deck or sees_standing_loads(plant)):
+        if self._is_auto and can_follow(plant) and (self.is_deck or sees_standing_loads(plant)):
             self._slow = SlowResponse(plant, self._outputs, self.is_deck)
             if self._saved:
                 self._slow.restore(self._saved)
-        if self._slow or plant.full is not None:
-            self._shape_error = ShapeError(plant)
 
     def _complete(self, measured: Floats, estimates: Estimates, final: bool) -> Estimates:
         if self._slow is not None:
             temperatures = self._temperatures(measured)
             pieces = [self._slow.update(measured[:, self._used], temperatures, estimates)]
             estimates = self._outputs.join([*pieces, self._slow.finish()] if final else pieces)
-        return self._shape_error.widen(estimates) if self._shape_error else estimates
+        return self._widen(estimates)
+
+    def _widen(self, estimates: Estimates) -> Estimates:
+        """Allow for the shapes' error: always with a slow part or a model made from geometry, and
+        else while the monitor knows them to be wrong."""
+        mean, std = estimates
+        rows, self._rows = self._rows + np.arange(len(mean)), self._rows + len(mean)
+        wrong = self._monitored.has_wrong_shapes(rows) if self._monitored else np.False_
+        if self._slow or (self._is_auto and self._plant.full is not None):
+            return self._shape_error.widen(estimates)
+        if wrong.any():
+            std[wrong] = self._shape_error.widen(Estimates(mean[wrong], std[wrong])).std
+        return estimates
 
     def _temperatures(self, measured: Floats) -> Floats:
         """Return (samples, used) in °C. A mean that lacks a thermometer would jump, so is NaN."""

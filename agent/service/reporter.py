@@ -90,8 +90,7 @@ class Reporter:
         parts = self._parts
         self._raise(self._own_alarms(self._samples / parts.site.sample_rate))
         sensors = parts.acquisition.health()
-        parts.pipeline.response.note_chip_temperatures({s.name: s.temperature for s in sensors})
-        parts.pipeline.damage.note_chip_temperature(next((s.temperature for s in sensors), None))
+        parts.pipeline.note_chip_temperatures({s.name: s.temperature for s in sensors})
         self._health.check(self._samples)
         report = self._health.report(self._summary)
         # With no new point there is nothing that a metered gateway's card need be worn for.

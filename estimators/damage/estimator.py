@@ -7,10 +7,9 @@ from estimators.damage.monitor import Monitor
 from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.options import Options
 from estimators.methods.registry import build_estimator
-from estimators.methods.shape_error import ShapeError
 from estimators.methods.smoother import SmoothingEstimator
 from estimators.models.plant import Plant
-from estimators.numerics.arrays import Floats
+from estimators.numerics.arrays import Flags, Floats, Integers
 from estimators.numerics.work import Work
 
 # Changes that are worth building the filter anew for, as fractions.
@@ -40,7 +39,13 @@ class MonitoredSmoother(SmoothingEstimator):
         )
         self.monitor = Monitor(plant, options)
         self._revision = 0
-        self._shape_error = ShapeError(plant)
+        self._switches: list[int] = []  # the rows from which the shapes are wrong, and right again
+
+    def has_wrong_shapes(self, rows: Integers) -> Flags:
+        """Whether the model's shapes were known to be wrong at these rows, asked for in order."""
+        passed = np.searchsorted(self._switches, rows, side="right")
+        del self._switches[: passed.max(initial=0) // 2 * 2]
+        return np.asarray(passed % 2 == 1)
 
     def _advance(self, new: Floats, count: int, final: bool) -> Work[Estimates]:
         # The monitor is kept level with the smoother, so that the cut into blocks cannot matter.
@@ -52,13 +57,11 @@ class MonitoredSmoother(SmoothingEstimator):
             self._revision = self.monitor.revision
             plant, model = self.monitor.response_plant(samples[-1]), self._levels.model
             if _differ(plant, model.plant):
+                if plant.has_wrong_shapes != model.plant.has_wrong_shapes:
+                    self._switches.append(int(samples[0]))
                 self._levels.change_model(model.changed(plant))
                 self._rebuild_system()
         estimates = yield from super()._advance(new, count, final)
-        widened, plant = self._shape_error.widen(estimates), self._levels.model.plant
-        # A model made from geometry is always widened so, once its slow part has been added.
-        if plant.has_wrong_shapes and plant.full is None:
-            estimates = widened
         pairs = zip(estimates, self.monitor.parameters_at(samples), strict=True)
         known = self.outputs.parameter_columns.start
         return Estimates(
