@@ -10,12 +10,14 @@ import numpy as np
 from agent.pipeline.results import Alarm, Excerpt, Results
 from agent.report.events import EventFolder
 from agent.service.background import Background
+from agent.service.heap import tidy_heap
 from agent.service.orders import Orders
 from agent.service.parts import Parts
 from agent.service.raw import RawRing, ring_bytes
 from estimators.numerics.arrays import Floats
 
 _FIRST_MODES_SECONDS, _MODES_SECONDS = 60.0, 300.0
+_TIDY_SECONDS = 6 * 3600.0
 _WAITING_EXCERPTS = 600  # a frame each: two of the longest events
 _RAW_SECONDS, _RAW_VALUES = 10.0, 20_000  # at most, in one write of raw samples
 _WAITING_RAW = 100
@@ -35,7 +37,7 @@ class Chores:
         self._asking = Background("looking for requests", 1)
         self._threads = (self._keeping, self._recording, self._identifying, self._asking)
         self.orders = Orders(parts, self._asking)
-        self._modes_due = _FIRST_MODES_SECONDS
+        self._modes_due, self._tidy_due = _FIRST_MODES_SECONDS, _TIDY_SECONDS
         self._raw: list[Floats] = []
         self._raw_start, self._raw_rows, self._raw_origin = 0, 0, 0.0
         self._raw_block = min(_RAW_SECONDS * site.sample_rate, _RAW_VALUES / len(site.channels))
@@ -70,6 +72,9 @@ class Chores:
         if seconds >= self._modes_due:
             self._modes_due = seconds + _MODES_SECONDS
             self._identifying.submit(self._parts.pipeline.modes.job())
+        if seconds >= self._tidy_due:
+            self._tidy_due = seconds + _TIDY_SECONDS
+            tidy_heap()
 
     def take_alarms(self, time: float) -> list[Alarm]:
         """Return one for each record that an event's alarm has promised and the disk refused."""

@@ -1,6 +1,7 @@
-"""Keeps the C library from holding memory apart for each thread."""
+"""Keeps Python and the C library from holding on to memory that is free."""
 
 import ctypes
+import gc
 from contextlib import suppress
 
 _M_ARENA_MAX = -8  # of glibc's mallopt
@@ -14,3 +15,14 @@ def share_one_heap() -> None:
     """
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").mallopt(_M_ARENA_MAX, 1)
+
+
+def tidy_heap() -> None:
+    """Hand free memory back to the system, in about 2 ms. Call it now and then.
+
+    Python keeps thousands of freed tuples until a full collection, which a steady program never
+    sets off. And the C library keeps the holes between blocks, which drift apart over the days.
+    """
+    gc.collect()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)

@@ -1,4 +1,5 @@
-"""A day with no broker, on a passed-in clock and 10 s at a go, then its delivery in real time."""
+"""A day with no broker, on a passed-in clock and 10 s at a go, then its delivery in real time.
+The site has three storeys and two sensors, and runs `dkf` at 10 Hz with no damage monitor."""
 
 import time
 from collections.abc import Iterator

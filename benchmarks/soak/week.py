@@ -1,13 +1,12 @@
-"""Seven days online with `auto` and the damage monitor, on a passed-in clock.
-
-The site has three storeys with a sensor on each, at 10 Hz, and a ring of 20 MB. To save time it
-reads and commits 30 s at a go.
-"""
+"""Seven days online with `auto` and the damage monitor, on a passed-in clock. The site has three
+storeys with a sensor on each, at 10 Hz, and a ring of 20 MB. It reads and commits 30 s at a go."""
 
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from agent.acquisition.collector import freeze_loaded_objects
+from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
 from agent.service.heap import share_one_heap
 from agent.service.service import resume_pipeline
@@ -64,6 +63,8 @@ def _run() -> list[Figure]:
             most_bytes = max(most_bytes, _size(folder.glob("state/*.*")))
 
         bridge.wait_for_log("connected")
+        Pipeline(gateway.site).warm_up()  # as `run` does, too
+        freeze_loaded_objects()
         gateway.after_commit = step
         gateway.run(WEEK)
         deliver(0)

@@ -33,9 +33,9 @@ def calmed(signals: Floats, lowest: float, highest: float) -> Floats | None:
         frames = np.lib.stride_tricks.sliding_window_view(padded, _FRAME)[::hop]
         return np.asarray(scipy.fft.rfft(frames * window.astype(np.float32)))
 
-    power = (
-        np.sum([np.abs(transform(s)) ** 2 for s in signals.T], axis=0, dtype=np.float64) + 1e-300
-    )
+    power = np.full((-(-count // hop) + _HOPS + 1, _FRAME // 2 + 1), 1e-300)
+    for signal in signals.T:
+        power += np.abs(transform(signal)) ** 2
     whole = power[_HOPS : -_HOPS - 1]
     level = np.quantile(whole, _QUIET, axis=0) / -np.log1p(-_QUIET)
     for _ in range(3):

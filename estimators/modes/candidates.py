@@ -85,10 +85,11 @@ def search_octave(octave: Octave, has_input: bool) -> Searched | None:
     signals, usable = _fill_gaps(octave.samples[:, :channels])
     if len(signals) < FEWEST_SAMPLES or not len(usable):
         return None
-    inputs = _fill_gaps(octave.samples[:, channels:])[0] if has_input else signals[:, :0]
+    inputs = np.empty((len(signals), 0))
+    if has_input:
+        inputs = _fill_gaps(octave.samples[:, channels:])[0]
     length = scipy.fft.prev_fast_len(len(signals), real=True)
-    from_ends = np.minimum(np.arange(length), np.arange(length)[::-1])[:, None] + 0.5
-    taper = np.sin(np.pi / 2 * np.minimum(20 * from_ends / length, 1)) ** 2
+    taper = _taper(length)
     spacing, band = octave.rate / length, (octave.lowest / _OVERLAP, octave.highest * _OVERLAP)
 
     def transform(values: Floats) -> Complexes:
@@ -115,6 +116,12 @@ def search_octave(octave: Octave, has_input: bool) -> Searched | None:
         candidates += more
     variance = search.variance_in(octave.lowest / spacing, octave.highest / spacing)
     return Searched(candidates, diagram, variance)
+
+
+def _taper(length: int) -> Floats:
+    """Return (length, 1): a window that rises over the first twentieth, and falls over the last."""
+    from_ends = np.minimum(np.arange(length), np.arange(length)[::-1])[:, None] + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(20 * from_ends / length, 1)) ** 2)
 
 
 def _candidates(
