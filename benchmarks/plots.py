@@ -39,15 +39,15 @@ def panels(count: int, height: float, **layout):
     return drawing, axes
 
 
-def comparison(rate, reference, estimate, *, quantity, against, zoom, std=None):
+def comparison(rate, reference, estimate, *, quantity, against, zoom, at=None, std=None):
     """Draw both series whole, with their difference, and below that `zoom` seconds of them.
 
-    The close-up is around the reference's largest value, so that nobody chooses it.
+    The close-up is around the time `at`, by default that of the reference's largest value.
     """
     drawing, (whole, close) = panels(2, 4.2)
     times = np.arange(len(reference)) / rate
     peak = times[np.abs(reference - reference.mean()).argmax()]
-    start = np.clip(peak - zoom / 2, 0, times[-1] - zoom)
+    start = np.clip((at or peak) - zoom / 2, 0, times[-1] - zoom)
     rows = (times >= start) & (times <= start + zoom)
     whole.plot(times, reference, REFERENCE, linewidth=0.5, label=against)
     whole.plot(times, estimate - reference, "#1a73e8", linewidth=0.5, label="error of the estimate")

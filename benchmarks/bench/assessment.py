@@ -24,7 +24,7 @@ _SECONDS = 3600
 _PARTS = {
     "Fatigue and its band": ({("hotspots.py", "assess"), ("band.py", "add")}, None),
     "Events": ({("events.py", "update")}, None),
-    "Modes": ({("modes.py", "add"), ("modes.py", "job"), ("modes.py", "_identify")}, 17),
+    "Modes": ({("modes.py", "add"), ("modes.py", "job"), ("modes.py", "_identify")}, 5),
 }
 
 

@@ -2,6 +2,8 @@
 
 import multiprocessing
 
+import numpy as np
+
 
 def branch(job, *arguments):
     """Return `job(*arguments)` from a copy of this process, so that it changes nothing here."""
@@ -14,3 +16,9 @@ def branch(job, *arguments):
         return ours.recv()
     finally:
         copy.join()
+
+
+def beyond(shared, whole):
+    """Return the samples of `whole` that follow `shared`, with which it must begin."""
+    np.testing.assert_allclose(whole[: len(shared)], shared, rtol=0, atol=1e-6 * shared.std())
+    return whole[len(shared) :]

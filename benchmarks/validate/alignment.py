@@ -1,8 +1,11 @@
-"""Sensor clocks 3 % fast and slow, read at uneven times on a virtual clock, shaken at 5 Hz."""
+"""Three emulated chips behind their real drivers, on I2C, SPI and a serial port. Their clocks are
+3 % fast or slow, they are read at uneven times, and all are shaken at 5 Hz. The emulator has the
+same filter delays as the drivers, so a wrong data sheet would not show.
+"""
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from tests.support.sensors import ADXL, WIT, SineWorld, fit_sine, sensor_site, virtual_rig
 
 SECONDS, STARTS = 3600, 20
@@ -33,12 +36,14 @@ def measure():
         np.polyfit(times[start : start + 50], leads[start : start + 50], 1)[0]
         for start in range(0, len(times) - 50, 50)
     ]
-    yield Figure("Frequency error, worst 10 s of an hour", 100 * np.abs(drifts).max(), "%", 0.02)
-    settled = 1e3 * leads[times > 5]
-    yield Figure("Between I2C and SPI, after 5 s", np.ptp(settled[:, :2], axis=1).max(), "ms", 1)
-    yield Figure("Between those and serial, after 5 s", np.ptp(settled, axis=1).max(), "ms", 1)
-    yield Figure("Against the true time, after 5 s", np.abs(settled).max(), "ms", 1)
-    yield Figure("Rows masked", masked, at_most=0)
-    starts = [1e3 * np.ptp(_leads(5, seed)[1], axis=1).max() for seed in range(STARTS)]
-    yield Figure(f"Between channels, first 5 s, median of {STARTS} starts", np.median(starts), "ms")
-    yield Figure(f"Between channels, first 5 s, worst of {STARTS} starts", max(starts), "ms")
+    case = Case("An hour", 1, "none")
+    yield case.figure("error of frequency, worst 10 s", 100 * np.abs(drifts).max(), "%", 0.02)
+    yield case.figure("rows masked", masked, at_most=0)
+    case, settled = Case("The same hour", 1, "none", "the first 5 s"), 1e3 * leads[times > 5]
+    yield case.figure(
+        "worst lag between I2C and SPI", np.ptp(settled[:, :2], axis=1).max(), "ms", 1
+    )
+    yield case.figure("worst lag between any two", np.ptp(settled, axis=1).max(), "ms", 1)
+    yield case.figure("worst lag against the true time", np.abs(settled).max(), "ms", 1)
+    worst = max(1e3 * np.ptp(_leads(5, seed)[1], axis=1).max() for seed in range(STARTS))
+    yield Case("The first 5 s", STARTS, "none").figure("worst lag between any two", worst, "ms")

@@ -1,6 +1,6 @@
-"""`compare` on measured records, from files, with no settings but a uniform site for the frames.
-
-A half that is resampled has every frequency lower by a known share.
+"""`compare` on the files of measured records, with no settings. The model frames are two builds of
+one frame, and their true losses come from each storey's shear over its drift. The other changes are
+made by resampling the second half of a record, which lowers every frequency by a known share.
 """
 
 import itertools
@@ -12,7 +12,7 @@ import scipy.signal
 import yaml
 
 from agent.commands.compare.command import Request, compare_files
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from tests.support import real_structures
 from tests.support.measured import DATA
 
@@ -25,13 +25,14 @@ def _halves(folder, name, record, fall):
     same, other = (
         compare_files(Request(folder / "a.npy", folder / f"{file}.npy", rate=rate)) for file in "bc"
     )
-    yield Figure(f"{name}, its halves: `no change`", same["changed"] is False, at_least=1)
-    what = f"{name}, one half {100 * fall:g} % lower"
-    yield Figure(f"{what}: `changed`", other["changed"] is True, at_least=1)
+    case = Case(f"{name}, its two halves", 1, "none")
+    yield case.count("`no change`", same["changed"] is False, at_least=1)
+    case = Case(f"{name}, one half {100 * fall:g} % lower", 1, "none")
+    yield case.count("`changed`", other["changed"] is True, at_least=1)
     changes, stds = np.array([(mode["change"], mode["std"]) for mode in other["modes"]]).T
-    yield Figure(f"{what}: mean change", 100 * np.average(changes, weights=stds**-2), "%")
+    yield case.figure("mean change", 100 * np.average(changes, weights=stds**-2), "%")
     worst = np.abs((changes + fall) / stds).max()
-    yield Figure(f"{what}: worst of {len(stds)} modes, off by", worst, "deviations", at_most=2)
+    yield case.figure(f"worst error of {len(stds)} modes, in stated deviations", worst, at_most=2)
 
 
 def _frames(folder):
@@ -46,21 +47,22 @@ def _frames(folder):
     }
     (folder / "site.yaml").write_text(yaml.safe_dump(site))
     flexible = DATA / "model-frames/flexible_northridge.csv"
-    for shaking, most in (("northridge", 5), ("sine15", None)):
+    for shaking, name, most in (("northridge", "Northridge", 5), ("sine15", "a sine", None)):
         stiff = DATA / f"model-frames/stiff_{shaking}.csv"
         damage = compare_files(Request(stiff, flexible, folder / "site.yaml"))["damage"]
         losses = [100 * damage.get(name, {"loss": 0})["loss"] for name in ("k1", "k2", "k3")]
-        what = f"Model frames, `{stiff.stem}` against flexible: worst loss off 78, 77, 80 % by"
-        yield Figure(what, np.abs(np.subtract(losses, [78, 77, 80])).max(), "points", at_most=most)
+        case = Case(f"Stiff model frame under {name}, then the flexible", 1, "uniform `shear`")
+        off = np.abs(np.subtract(losses, [78, 77, 80])).max()
+        yield case.figure("worst error of the losses of 78, 77 and 80 %", off, "points", most)
 
 
 def _hotel():
     files = sorted((DATA / "hotel").glob("eq*.csv"))
     found = [compare_files(Request(*pair, base="ground")) for pair in itertools.pairwise(files)]
-    what = f"Hotel, {len(found)} pairs of earthquakes with `--base`"
-    yield Figure(f"{what}: `no change`", sum(facts["changed"] is False for facts in found))
+    case = Case("Hotel, each earthquake and the next, with `--base`", len(found), "none")
+    yield case.count("`no change`", sum(facts["changed"] is False for facts in found))
     unexplained = sum(bool(facts["changed"]) and not facts["notes"] for facts in found)
-    yield Figure(f"{what}: `changed` with no note", unexplained, at_most=0)
+    yield case.count("`changed`, with no note of a harmless cause", unexplained, at_most=0)
 
 
 def measure():

@@ -5,7 +5,7 @@ soil, or with a machine.
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from tests.support.visits import random_pair
 
 UNCHANGED, DAMAGED, LOSS = range(1000, 1200), range(2000, 2030), 0.2
@@ -17,11 +17,11 @@ def measure():
         comparison = random_pair(seed)[0]
         verdicts.append(comparison.changed)
         errors += np.abs(comparison.shifts / np.sqrt(comparison.variances)).tolist()
-    what = f"{len(UNCHANGED)} unchanged pairs"
-    yield Figure(f"{what}: `changed`", verdicts.count(True), at_most=2)
-    yield Figure(f"{what}: `cannot tell`", verdicts.count(None))
-    yield Figure(f"{what}: modes within 1.96 deviations", 100 * np.mean(np.less(errors, 1.96)), "%")
+    case = Case("Unchanged", len(UNCHANGED), "none")
+    yield case.count("`changed`", verdicts.count(True), at_most=2)
+    yield case.count("`cannot tell`", verdicts.count(None))
+    yield case.figure("shifts within their 95 % intervals", 100 * np.less(errors, 1.96).mean(), "%")
     verdicts = [random_pair(seed, LOSS)[0].changed for seed in DAMAGED]
-    what = f"{len(DAMAGED)} pairs with {100 * LOSS:.0f} % lost in one storey"
-    yield Figure(f"{what}: `changed`", verdicts.count(True))
-    yield Figure(f"{what}: `cannot tell`", verdicts.count(None))
+    case = Case(f"One storey loses {100 * LOSS:.0f} %", len(DAMAGED), "none")
+    yield case.count("`changed`", verdicts.count(True))
+    yield case.count("`cannot tell`", verdicts.count(None))

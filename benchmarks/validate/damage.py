@@ -12,7 +12,7 @@ from agent.emulation.sampling import sample
 from agent.emulation.scenarios import reference_site
 from agent.pipeline.pipeline import Pipeline
 from benchmarks.figures import Case
-from benchmarks.validate._branching import branch
+from benchmarks.validate._branching import beyond, branch
 from tests.support.accuracy import coverage
 from tests.support.cases import case_world, loss, with_channels
 from tests.support.monitoring import field_case, monitor
@@ -42,11 +42,11 @@ def _coverages(outputs, results, truth):
     ]
 
 
-def _after_loss(pipeline, seed, fraction):
+def _after_loss(pipeline, seen, seed, fraction):
     """Return the alarm's delay and error in size (NaN unless it is right), and the coverage."""
     storey, seconds = f"k{seed % 5 + 1}", HEALTHY_SECONDS + LOSSES[fraction][0]
-    site, record = _field_record(seed, seconds, damage=[loss(storey, fraction, HEALTHY_SECONDS)])
-    pipeline.process(record.values[round(HEALTHY_SECONDS * site.sample_rate) :])
+    _, record = _field_record(seed, seconds, damage=[loss(storey, fraction, HEALTHY_SECONDS)])
+    pipeline.process(beyond(seen, record.values))
     pipeline.finish()
     raised = [alarm for alarm in pipeline.take_alarms() if alarm.kind == "damage"]
     last = pipeline.summary().parameters.items()
@@ -65,7 +65,7 @@ def _field():
         pipeline = Pipeline(site)
         healthy.append(_coverages(pipeline.outputs, pipeline.process(record.values), record.truth))
         for fraction, outcomes in damaged.items():
-            outcomes.append(branch(_after_loss, pipeline, seed, fraction))
+            outcomes.append(branch(_after_loss, pipeline, record.values, seed, fraction))
     for name, share in zip(("displacements", "stiffnesses"), np.mean(healthy, axis=0), strict=True):
         yield FIELD.figure(f"{name} within their 95 % intervals", 100 * share, "%", 99, 90)
     for fraction, (seconds, least) in LOSSES.items():

@@ -17,7 +17,7 @@ from urllib.request import urlopen
 import numpy as np
 
 from agent.api import build_world, load_site, sample
-from benchmarks.figures import Figure
+from benchmarks.figures import Case, Figure
 from estimators.methods.registry import KINDS
 
 CHECKOUT = Path(__file__).parents[2]
@@ -30,6 +30,7 @@ loads: [{name: quake, ground: true}]
 channels: [{name: a1, dof: 1}, {name: a2, dof: 2}, {name: ag, load: quake}]
 hotspots: [{name: base, stress: {u1: 4000}, curve: {detail_category: 71}}]
 """
+CASE = Case("", 1, "the demo's own, which is a little off")
 _PINNED = dict.fromkeys(("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"), CHECKOUT / "constraints.txt")
 _BORROWED = ("PYTHONPATH", "NUMBA_CACHE_DIR")
 _CLEAN = {name: value for name, value in os.environ.items() if name not in _BORROWED}
@@ -96,7 +97,7 @@ def measure() -> Iterator[Figure]:
         (first, _), (second, error) = (_demo(git / "bin/structwatch", git) for _ in range(2))
         yield Figure("Git: first estimate of the second `demo`", second, "s", at_most=5)
         yield Figure("Git: the first `demo`'s over that", first / second, at_most=3)
-        yield Figure(f"Git: displacement error over {SECONDS} s", error)
+        yield Figure(f"Git: displacement error over {SECONDS} s", 100 * error, "%")
         yield from _replays(git)
         late = set(git.rglob("*.nbc")) - installed
         yield Figure("Git: kernels that those runs compiled", len(late), at_most=0)

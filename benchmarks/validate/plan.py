@@ -1,8 +1,7 @@
-"""`plan` on a frame and on a bridge of two spans, each with the default chip and vibration.
-
-The plans are then tried on other seeds, and on structures that differ from the site files in their
-stiffnesses, masses and supports. Losses and errors are geometric means over members and hot spots.
-A true loss comes once the baseline is learnt, and must be confirmed within a quarter of that time.
+"""`plan` places three sensors on a frame and four on a bridge of two spans. Its layout and an even
+one are then tried on other seeds. The smallest loss is the `detectable` that the monitor states,
+and it and the errors are geometric means over members and hot spots. A true loss comes once the
+baseline is learnt, and must be confirmed within a quarter of that time.
 """
 
 import numpy as np
@@ -14,9 +13,11 @@ from agent.commands.plan.layout import with_accelerometers
 from agent.commands.plan.rehearsal import assess, emulate, usual_loads
 from agent.emulation.schema import ScenarioSettings
 from agent.site.schema import Site
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
+from benchmarks.validate._branching import beyond, branch
 
 VIBRATION, SEEDS, FACTOR = 0.005, (3003, 3004), 1.5
+MODEL = "members 4 % off, with a soft footing or a haunch that it lacks"
 _CURVE = {"curve": 71}
 FRAME = {
     "structure": {
@@ -65,13 +66,25 @@ def _healthy(site, form, seconds):
     return gmean(losses), gmean([list(run.stress_errors.values()) for run in runs])
 
 
-def _is_found(site, form, seconds, member, loss):
+def _is_found(pipeline, seen, site, form, seconds, member, loss):
     damage = [{"parameter": member, "loss": loss, "start": seconds}]
     scenario = _scenario(site, form, SEEDS[0], damage=damage)
-    pipeline = Pipeline(site)
-    pipeline.process(emulate(site, scenario, 1.25 * seconds, SEEDS[0])[0])
+    pipeline.process(beyond(seen, emulate(site, scenario, 1.25 * seconds, SEEDS[0])[0]))
     pipeline.finish()
     return any(alarm.kind in ("damage", "change") for alarm in pipeline.summary().alarms)
+
+
+def _true_losses(name, site, form, seconds, stated):
+    pipeline, members = Pipeline(site), list(stated)[:: max(len(stated) // 3, 1)]
+    healthy = emulate(site, _scenario(site, form, SEEDS[0]), 1.25 * seconds, SEEDS[0])[0]
+    pipeline.process(seen := healthy[: int((seconds - 1) * site.sample_rate)])
+    case = Case(f"{name}, a member damaged", len(members), MODEL, "no loss is over 90 %")
+    for factor, least in ((FACTOR, len(members)), (1 / FACTOR, None)):
+        count = sum(
+            branch(_is_found, pipeline, seen, site, form, seconds, m, min(factor * stated[m], 0.9))
+            for m in members
+        )
+        yield case.count(f"a loss of {factor:.2g} times the plan's is found", count, at_least=least)
 
 
 def measure():
@@ -85,21 +98,16 @@ def measure():
         ours, theirs = (with_accelerometers(bare, each, density * 5) for each in (places, even))
         seconds, stated = plan["baseline_seconds"], plan["detectable"]
         found = zip(
-            ("smallest loss", "error in stress"),
+            ("smallest loss", "error of stress"),
             ([loss or 1 for loss in stated.values()], list(plan["stress_error"].values())),
             _healthy(ours, form, seconds),
             _healthy(theirs, form, seconds),
             strict=True,
         )
+        case = Case(f"{name}, healthy", len(SEEDS), MODEL)
         for what, predicted, planned, evenly in found:
-            yield Figure(f"{name}: {what}, evenly spaced", 100 * gmean(evenly), "%")
-            yield Figure(f"{name}: {what}, as planned", 100 * gmean(planned), "%")
+            yield case.figure(f"{what}, evenly spaced", 100 * gmean(evenly), "%")
+            yield case.figure(f"{what}, as planned", 100 * gmean(planned), "%")
             off = np.exp(np.abs(np.log(planned / predicted)).max())
-            yield Figure(f"{name}: {what}, worst factor off the plan", off, at_most=FACTOR)
-        members = list(stated)[:: max(len(stated) // 3, 1)]
-        for factor, least in ((FACTOR, len(members)), (1 / FACTOR, None)):
-            count = sum(
-                _is_found(ours, form, seconds, m, min(factor * stated[m], 0.9)) for m in members
-            )
-            what = f"{name}: true losses of {factor:.2g} times the plan's that are found"
-            yield Figure(what, count, f"of {len(members)}", at_least=least)
+            yield case.figure(f"{what}, worst factor off the prediction", off, at_most=FACTOR)
+        yield from _true_losses(name, ours, form, seconds, stated)

@@ -6,10 +6,11 @@ of its own from that week's state.
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from tests.support.seasons import HOURS, STOREYS, WEEK, Gateway, Year
 
 SEED, LOSS, IN_FROST = 2, 0.05, 3
+MODEL = "exact but for stiffness, up to 25 % off"
 
 
 def _first_finding(year, saved, hours, storey, every=6):
@@ -37,17 +38,17 @@ def measure():
         false += len(list(gateway.live(year, week)))
         saved = gateway.saved()
         size = max(size, sum(array.nbytes for array in saved.values()))
-    yield Figure(
-        f"A healthy year, {np.count_nonzero(frost)} weeks with frost: confirmed", false, at_most=0
-    )
-    yield Figure("Its saved state, at the most", size / 1000, "kB")
-    delays = np.array([delay for delay, _ in mild])
-    what = f"A loss in each of {len(mild)} frost-free weeks"
-    yield Figure(f"{what}: not confirmed within it", int((delays > WEEK).sum()), at_most=0)
-    yield Figure(f"{what}: median time to confirm", float(np.median(delays)), "h")
-    missed = sum(np.isinf(delay) for delay, _ in cold)
-    what = f"A loss in each of the {IN_FROST} coldest weeks"
-    yield Figure(f"{what}: not confirmed within the next frost-free week", missed, at_most=0)
-    yield Figure(
-        "Of all those, put down to another member", sum(w for _, w in mild + cold), at_most=0
-    )
+    case = Case(f"A healthy year, with frost in {np.count_nonzero(frost)} weeks", 1, MODEL)
+    yield case.figure("confirmed findings", false, at_most=0)
+    yield case.figure("largest saved state", size / 1000, "kB")
+    for when, limit, outcomes in (
+        ("each week with no frost", "that week", mild),
+        ("each of the coldest weeks", "the next week with no frost", cold),
+    ):
+        case, (delays, wrong) = (
+            Case(f"A loss in {when}", len(outcomes), MODEL),
+            np.array(outcomes).T,
+        )
+        yield case.count(f"not confirmed within {limit}", np.isinf(delays).sum(), at_most=0)
+        yield case.count("put down to another member", wrong.sum(), at_most=0)
+        yield case.figure("time to confirm, median", np.median(delays), "h")

@@ -1,29 +1,24 @@
-"""Faults put on case H's sensors, sound records that might be taken for faulty, and the cost."""
+"""Faults put on each of the field case's three sensors in turn, and sound sensors that might be
+taken for faulty: under loads that jump or stop, earthquakes, machines, damage, wrong models and
+coarse steps. A fault counts as named if it raises the right alarm on the right sensor and no other.
+"""
 
 import time
 import timeit
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
 
-from agent.api import Pipeline
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from tests.support.cases import with_channels
-from tests.support.measured import DATA
-from tests.support.real_structures import hotel, model_frames
 from tests.support.sensor_faults import (
     FAULTS,
     FIELD,
     field,
-    quality_of,
     screen,
-    shake_table,
-    shear_site,
     sound_case_records,
     sound_field_records,
-    sound_measured_records,
     spoil,
-    tall_building,
 )
 
 SEEDS, SOUND_SEEDS = range(100, 107), range(100, 104)
@@ -48,19 +43,15 @@ def _detection():
         runs = product(SEEDS, range(3))
         trials = np.array([_trial(fault, s, c, start * (1 + s % 7 / 120)) for s, c in runs])
         delays = trials[:, 0]
-        yield Figure(
-            f"Case H, {name}: named, of {len(delays)}", np.isfinite(delays).sum(), "", None, 20
-        )
-        yield Figure(f"Case H, {name}: median time to the alarm", np.median(delays), "s", 20)
+        case = Case(name[0].upper() + name[1:], len(delays), "exact")
+        yield case.count("named", np.isfinite(delays).sum(), at_least=20)
+        yield case.figure("time to the alarm, median", np.median(delays), "s", at_most=20)
         results.append(trials[np.isfinite(delays)])
     delay, since, back = np.concatenate(results).T
-    yield Figure("All faults: time to the alarm, 95th percentile", np.percentile(delay, 95), "s")
-    yield Figure("All faults: longest time to the alarm", delay.max(), "s")
-    yield Figure(
-        "All faults: `since` no later than the true start", 100 * np.mean(since <= 0.01), "%"
-    )
-    yield Figure("All faults: `since` at its latest", since.max(), "s")
-    yield Figure("All faults: back in use after the fault, longest", back.max(), "s")
+    case = Case("All those faults", len(delay), "exact", "runs in which it was not named")
+    yield case.figure("time to the alarm, longest", delay.max(), "s")
+    yield case.figure("stated start after the true one, at most", since.max(), "s")
+    yield case.figure("back in use after the fault, longest", back.max(), "s")
 
 
 def _sound_records():
@@ -73,48 +64,19 @@ def _sound_records():
     yield FIELD, field(6 * 3600, 100)
 
 
-def _false_alarms(name, records):
-    alarms = doubts = misfits = hours = 0
+def false_alarms(name, model, records):
+    alarms = doubts = misfits = hours = runs = 0
     for site, values in records:
         _, raised, warnings = screen(site, values)
         alarms += len(raised)
         doubts += sum("wrong unit" in warning for warning in warnings)
         misfits += sum("cannot follow" in warning for warning in warnings)
         hours += len(values) / site.sample_rate / 3600
-    yield Figure(f"{name}, {hours:.1f} h: sensor alarms", alarms, at_most=0)
-    yield Figure(f"{name}: warnings of a wrong unit", doubts, at_most=0)
-    yield Figure(f"{name}: channels that the model cannot follow", misfits, at_most=0)
-
-
-def _measured():
-    yield from _false_alarms("Measured records", (x[1:] for x in sound_measured_records()))
-    models = (2, 3, 3.7, 5, 7)
-    raised = [screen(shear_site(3, frequency, 120), shake_table())[1] for frequency in models]
-    named = sum([alarm.details["channel"] for alarm in alarms] == ["a3"] for alarms in raised)
-    yield Figure(
-        "Shake table: reversed top sensor named, of 5 models from 2 to 7 Hz", named, at_least=5
-    )
-    quakes = [*(hotel([number]) for number in range(1, 11)), model_frames("stiff_sine15")]
-    turned = [(site, spoil(values, "reversed", 0, slice(None))) for site, values in quakes]
-    turned += [tall_building(frequency) for frequency in (0.8, 1, 1.27, 1.6, 2)]
-    named = sum(
-        [alarm.details["channel"] for alarm in screen(site, values)[1]] == [site.channels[0].name]
-        for site, values in turned
-    )
-    yield Figure(f"Measured earthquakes: reversed base named, of {len(turned)}", named, at_least=16)
-    yield from _tall_building()
-
-
-def _tall_building():
-    site, values = tall_building()
-    truth = np.loadtxt(DATA / "berkeley" / "truth.csv", delimiter=",", skiprows=1)[:, 2]
-    for name, sign, most in (("as installed", 1, None), ("with its base turned", -1, 0.05)):
-        signed, quality, pipeline = values * [sign, 1, 1], quality_of(site), Pipeline(site)
-        screen(site, signed, quality=quality)
-        pipeline.quality.foresee(quality.mistakes)  # as `replay` does
-        roof = np.vstack([pipeline.process(signed).mean, pipeline.finish().mean])[:, 12]
-        error = np.linalg.norm(roof - truth) / np.linalg.norm(truth)
-        yield Figure(f"Berkeley, {name}: error of the roof's displacement", error, at_most=most)
+        runs += 1
+    case = Case(f"{name}, {hours:.1f} hours", runs, model)
+    yield case.figure("sensor alarms", alarms, at_most=0)
+    yield case.figure("warnings of a wrong unit", doubts, at_most=0)
+    yield case.figure("channels that the model is said not to follow", misfits, at_most=0)
 
 
 def _cost():
@@ -122,9 +84,11 @@ def _cost():
     cuts = range(10_000, len(values), 10_000)
     runs = timeit.repeat(lambda: screen(FIELD, values, cuts), "", time.thread_time, 5, 1)
     cost = 1e6 * np.median(runs) / values.size
-    yield Figure("Case H: all checks, for each sample and channel", cost, "µs", at_most=0.5)
+    case = Case("An hour of sound sensors", len(runs), "exact")
+    yield case.figure("processor time for each sample and channel, median", cost, "µs", 0.5)
 
 
 def measure():
-    sound = _false_alarms("Sound sensors in hard conditions", _sound_records())
-    yield from chain(_detection(), sound, _measured() if DATA.is_dir() else [], _cost())
+    yield from _detection()
+    yield from false_alarms("Sound sensors", "exact, or stiffness 40 % off", _sound_records())
+    yield from _cost()

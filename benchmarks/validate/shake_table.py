@@ -1,24 +1,22 @@
-"""The base motion of a measured model frame from its floors' four unchanged files, by the commands.
-
-The record is Chrystal Chern's (github.com/chrystalchern/mdof, BSD 2-Clause). Its mode shapes show
-that the file named `2nd` is from the first floor, and `1st` from the second.
+"""The base motion of a model frame, from the unchanged files of its three floors. The commands are
+`identify --fit` and `replay`, and they are not given the base's own sensor. Each sensor has its own
+clock, and the top one is reversed. The mode shapes show that the file named `2nd` is from the first
+floor, and `1st` from the second.
 """
 
-import json
-import subprocess
-import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
-from scipy import signal
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
+from benchmarks.validate._commands import replay, structwatch
+from tests.support.accuracy import in_band
 from tests.support.measured import DATA
 
+_MODEL = "`shear` with equal masses, fitted to this record"
 _RATE, _MOST_LAG = 120, 5
 _FILES = sorted((DATA / "shake-table").resolve().glob("*.csv"))
 
@@ -40,41 +38,33 @@ def _site(top_scale: int, **keys: float) -> dict[str, Any]:
     }
 
 
-def _run(folder: Path, *arguments: str | Path) -> None:
-    command = [sys.executable, "-m", "agent", *arguments]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+def _fitted() -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        guess, fitted = Path(folder, "guess.yaml"), Path(folder, "fitted.yaml")
+        guess.write_text(yaml.safe_dump(_site(-1)))
+        structwatch("identify", *_FILES, "--fit", guess, "--out", fitted)
+        return {"structure": yaml.safe_load(fitted.read_text())["structure"]}
 
 
-def _replay(folder: Path, site: dict[str, Any]) -> dict[str, Any]:
-    (folder / "site.yaml").write_text(yaml.safe_dump(site))
-    _run(folder, "replay", "site.yaml", *_FILES, "--out", "out")
-    return json.loads((folder / "out/summary.json").read_text())
-
-
-def _correlation(folder: Path) -> float:
-    """Between the estimated and the measured base motion from 1 to 20 Hz, at the best small lag."""
-    estimated = np.genfromtxt(folder / "out/estimates.csv", delimiter=",", names=True)["quake"]
+def _correlation(site: dict[str, Any]) -> float:
+    """The base's clock is not known either, so the best small lag stands."""
     measured = np.loadtxt(_FILES[-1], delimiter=",", skiprows=8, usecols=5)
-    band = signal.butter(4, [1, 20], "bandpass", fs=_RATE, output="sos")
-    ours, theirs = signal.sosfiltfilt(band, [estimated[: len(measured)], measured])
+    estimated = replay(site, *_FILES)[0]["quake"][: len(measured)]
+    ours, theirs = (in_band(series, _RATE, (1, 20)) for series in (estimated, measured))
     lags = range(-_MOST_LAG, _MOST_LAG + 1)
     return max(np.corrcoef(np.roll(ours, lag), theirs)[0, 1] for lag in lags)
 
 
-def measure() -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "guess.yaml").write_text(yaml.safe_dump(_site(-1)))
-        _run(folder, "identify", *_FILES, "--fit", "guess.yaml", "--out", "fitted.yaml")
-        fitted = {"structure": yaml.safe_load((folder / "fitted.yaml").read_text())["structure"]}
-
-        warnings = _replay(folder, _site(1) | fitted)["warnings"]
-        named = sum("revers" in text and "'a3'" in text for text in warnings)
-        yield Figure("Warnings that the top sensor is reversed", named, at_least=1)
-        lags = _replay(folder, _site(-1) | fitted)["lags"]
-        for channel in ("a2", "a3"):
-            late = (lags[channel]["seconds"] - lags["a1"]["seconds"]) * _RATE
-            yield Figure(f"Lag of floor {channel[1]} behind floor 1", late, "samples")
-        yield Figure("Base motion from the floors, correlation", _correlation(folder), at_least=0.7)
-        _replay(folder, _site(-1, lag=0) | fitted)
-        yield Figure("The same with the lags left in", _correlation(folder))
+def measure():
+    fitted = _fitted()
+    warnings = replay(_site(1) | fitted, *_FILES)[1]["warnings"]
+    named = any("revers" in text and "'a3'" in text for text in warnings)
+    yield Case("As recorded", 1, _MODEL).count("warned of the top sensor", named, at_least=1)
+    chosen = f"the best of {2 * _MOST_LAG + 1} lags against the base's sensor"
+    for name, keys, least in (
+        ("Top sensor turned", {}, 0.7),
+        ("The same, with the floors' clocks not aligned", {"lag": 0}, None),
+    ):
+        what = "correlation with the measured base motion, 1 to 20 Hz"
+        found = _correlation(_site(-1, **keys) | fitted)
+        yield Case(name, 1, _MODEL, chosen).figure(what, found, at_least=least)

@@ -1,13 +1,14 @@
-"""`window-tikhonov` on case G, the mast. The paper shows plots only."""
+"""`window-tikhonov` on the mast, for 60 s with biased sensors. Figures are medians. The paper shows
+plots only. Accelerometers cannot see the slow part of the wind, which the unfiltered rows include.
+"""
 
 import numpy as np
-from scipy import signal
 
 from agent.emulation.scenarios import reference_site
 from agent.pipeline.plant import build_plant
-from benchmarks.figures import Figure
+from benchmarks.figures import Case
 from estimators.methods.registry import build_estimator
-from tests.support.accuracy import coverage, error
+from tests.support.accuracy import coverage, error, in_band
 from tests.support.cases import case_world, sample_with_noise
 
 SEEDS = range(100, 107)
@@ -33,8 +34,7 @@ def _run(seed):
     loads, moved = estimator.outputs.load_columns, estimator.outputs.displacement_columns
     true_loads = np.column_stack(list(sampled.truth.loads.values()))[seen]
     displacement = sampled.truth.displacement[seen]
-    sections = signal.butter(4, BAND, "bandpass", fs=rate, output="sos")
-    found, true = (signal.sosfiltfilt(sections, x.T) for x in (mean[:, loads], true_loads))
+    found, true = (in_band(x, rate, BAND).T for x in (mean[:, loads], true_loads))
     return [
         min(np.corrcoef(a, b)[0, 1] for a, b in zip(found, true, strict=True)),
         error(mean[:, moved], displacement, rate, after=0, band=BAND),
@@ -46,12 +46,12 @@ def _run(seed):
 
 
 def measure():
-    correlation, in_band, whole, held, load_jump, jump = np.median([_run(s) for s in SEEDS], axis=0)
-    what = "G, `window-tikhonov`"
-    yield Figure(f"{what}: worst modal load's correlation, 0.5 to 10 Hz", correlation, at_least=0.9)
-    yield Figure(f"{what}: displacement error, 0.5 to 10 Hz", in_band)
-    yield Figure(f"{what}: the same with the slow wind that accelerometers cannot see", whole)
-    yield Figure(f"{what}: that displacement within the stated 95 % interval", held, "%")
+    correlation, banded, whole, held, load_jump, jump = np.median([_run(s) for s in SEEDS], axis=0)
+    case = Case("Mast (G)", len(SEEDS), "exact")
+    yield case.figure("worst modal load's correlation, 0.5 to 10 Hz", correlation, at_least=0.9)
+    yield case.figure("error of displacement, 0.5 to 10 Hz", 100 * banded, "%")
+    yield case.figure("the same, unfiltered", 100 * whole, "%")
+    yield case.figure("displacements within their 95 % intervals", held, "%", at_least=90)
     # Of 17 seams, in the worst of several columns, so chance alone gives about 1.2.
-    yield Figure(f"{what}: load's step between windows over its usual step", load_jump, at_most=1.5)
-    yield Figure(f"{what}: displacement's step between windows, likewise", jump, at_most=1.5)
+    yield case.figure("a load's step between windows, over its usual step", load_jump, at_most=1.5)
+    yield case.figure("the same for a displacement", jump, at_most=1.5)

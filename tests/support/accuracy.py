@@ -4,15 +4,19 @@ import numpy as np
 from scipy import signal
 
 
+def in_band(series, rate, band):
+    """Return `series` through a zero-phase filter. `band` is a lower edge in Hz, or both edges."""
+    kind = "highpass" if np.isscalar(band) else "bandpass"
+    return signal.sosfiltfilt(signal.butter(4, band, kind, fs=rate, output="sos"), series, axis=0)
+
+
 def error(estimate, truth, rate, *, after=10.0, band=None):
     """RMS error over the truth's standard deviation, in the worst column, from `after` seconds.
 
-    With `band` (a lower edge in Hz, or both edges) the two first pass the same zero-phase filter.
+    With `band`, the two first pass `in_band`.
     """
     if band is not None:
-        kind = "highpass" if np.isscalar(band) else "bandpass"
-        sections = signal.butter(4, band, kind, fs=rate, output="sos")
-        estimate, truth = (signal.sosfiltfilt(sections, x, axis=0) for x in (estimate, truth))
+        estimate, truth = (in_band(x, rate, band) for x in (estimate, truth))
     rows = slice(round(after * rate), None)
     return float(
         np.max(np.sqrt(((estimate - truth)[rows] ** 2).mean(axis=0)) / truth[rows].std(axis=0))

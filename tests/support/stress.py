@@ -19,6 +19,7 @@ class Score(NamedTuple):
     covered: float  # the share of samples within the stated 95 % interval
     life_holds: bool  # whether the true life at this rate of damage is within its stated interval
     summary: Summary
+    series: tuple  # the truth, the estimate with the truth's constant, and its deviation, in MPa
 
 
 def stress_of(site, values, spot, block=5000):
@@ -43,4 +44,5 @@ def score(trial, spot=None):
     rows = slice(round(LEFT_OUT * rate), None)
     errors = (mean - truth)[rows] - np.nanmean((mean - truth)[rows])
     error = np.nanstd(errors) / truth[rows].std()
-    return Score(error, total.damage / damage, coverage(errors, std[rows], 0), holds, summary)
+    covered, series = coverage(errors, std[rows], 0), (truth[rows], truth[rows] + errors, std[rows])
+    return Score(error, total.damage / damage, covered, holds, summary, series)

@@ -45,14 +45,14 @@ def test_a_faulty_sensor_is_named_masked_and_let_back(fault):
     kind, (first, *_) = FAULTS[fault][0], alarm.details.items()
     assert (alarm.kind, first, alarm.details["fault"]) == ("sensor", ("channel", "a3"), kind)
     # Two unrelated swings at the same lightly damped modes stay in step for a while.
-    slack = 30 * (fault == "moving on its own")
-    assert 60 < alarm.time < 80 + slack
-    assert 48 < alarm.details["since"] < min(alarm.time, 63 + slack)
+    raised, since, back = (104, 86, 148) if fault == "moving on its own" else (80, 63, 140)
+    assert 60 < alarm.time < raised
+    assert 48 < alarm.details["since"] < min(alarm.time, since)
     assert any(kind in warning and "'a3'" in warning for warning in warnings)
 
     lost = np.isnan(masked)
     np.testing.assert_array_equal(masked[~lost], values[~lost])
-    assert lost.sum() == lost[6000 : 14000 + 100 * slack, 1].sum()
+    assert lost.sum() == lost[6000 : 100 * back, 1].sum()
     if kind == "clipped":
         assert (np.abs(values[lost]) > 0.98 * np.abs(values[6000:12000, 1]).max()).all()
     else:

@@ -39,7 +39,7 @@ def test_follows_the_level_of_the_load_up_and_down(kind):
     assert error(mean[loud, :5], displacement[loud], RATE, after=0) < 0.12
     for span in (quiet, loud, ringing):
         assert coverage(mean[span, :5], std[span, :5], displacement[span]) > 0.85
-    assert np.median(std[-4000:, 0]) == pytest.approx(np.median(std[quiet, 0]), rel=1)
+    assert 0.8 < np.median(std[-4000:, 0]) / np.median(std[quiet, 0]) < 1.7
 
 
 @pytest.mark.parametrize("loads", [("wind", "quake"), ()])
