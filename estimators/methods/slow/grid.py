@@ -13,12 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from estimators.numerics.arrays import Floats
 
 REACH = 2  # steps to each side of a knot
+_NEARBY = np.hanning(7) / 3
 _LONGEST_BRIDGE = 1 / 8  # of a step; a straight line follows the first mode for about so long
 
 
 def nearby_mean(values: Floats) -> Floats:
     """Return (knots,) averaged over the five knots around each, by a Hann window."""
-    return np.asarray(scipy.ndimage.convolve1d(values, np.hanning(7) / 3, axis=0, mode="nearest"))
+    return np.asarray(scipy.ndimage.convolve1d(values, _NEARBY, axis=0, mode="nearest"))
 
 
 class Grid:
@@ -29,6 +30,11 @@ class Grid:
         triangle = np.convolve(np.ones(step), np.ones(step)) / step**2
         self.linear = np.pad(triangle, step + 1)
         self.cubic = np.pad(np.convolve(triangle, triangle), 2)
+        # (step, 4): the cubic B-spline's weights on the four nearest knots, and their slopes.
+        t, powers = np.arange(step)[:, None] / step, np.arange(4)
+        basis = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+        self._weights = t**powers @ basis
+        self._slopes = powers * t ** np.maximum(powers - 1, 0) @ basis / step
 
     def average(self, samples: Floats, spline: Floats) -> Floats:
         """Return (knots, columns) from samples that reach `REACH` steps beyond the outer knots."""
@@ -44,7 +50,8 @@ class Grid:
     def bridge(self, samples: Floats) -> Floats:
         """Return (samples, columns) with straight lines across the short gaps."""
         bridged, rows = samples.copy(), np.arange(len(samples))
-        for column in bridged.T:
+        for channel in np.flatnonzero(np.isnan(samples).any(axis=0)):
+            column = bridged[:, channel]
             present = np.flatnonzero(np.isfinite(column))
             if 1 < len(present) < len(column):
                 gaps = np.r_[np.inf, np.diff(present) - 1, np.inf][np.searchsorted(present, rows)]
@@ -60,9 +67,5 @@ class Grid:
         # Averaging and interpolating smooth by 1/12 and 1/6 of the second difference.
         weights = averages[1:-1] - np.diff(averages, 2, axis=0) / 4
         near = sliding_window_view(weights, 4, axis=0)
-        t = np.arange(self.step)[:, None] / self.step
-        powers = np.arange(4)
-        basis = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-        values = (t**powers @ basis) @ near.mT
-        slopes = (powers * t ** np.maximum(powers - 1, 0) @ basis / self.step) @ near.mT
+        values, slopes = self._weights @ near.mT, self._slopes @ near.mT
         return values.reshape(-1, averages.shape[1]), slopes.reshape(-1, averages.shape[1])

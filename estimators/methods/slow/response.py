@@ -60,10 +60,12 @@ class SlowResponse:
         readings[np.isnan(measured) @ (statics.relative.T != 0)] = np.nan
         self._pieces.append(np.hstack([readings, temperatures[:, statics.columns], *estimates]))
         ready = []
-        while sum(map(len, self._pieces)) >= self._window_rows:
+        if sum(map(len, self._pieces)) >= self._window_rows:
             rows = np.concatenate(self._pieces)
-            ready.append(self._advance(rows[: self._window_rows]))
-            self._pieces = [rows[self._hop * self._grid.step :]]
+            while len(rows) >= self._window_rows:
+                ready.append(self._advance(rows[: self._window_rows]))
+                rows = rows[self._hop * self._grid.step :]
+            self._pieces = [rows]
         return self._outputs.join(ready)
 
     def finish(self) -> Estimates:
