@@ -9,6 +9,11 @@ from estimators.kalman import kernels, thresholds
 from estimators.kalman.system import NoisySystem
 from estimators.numerics.arrays import Floats
 from estimators.numerics.vectors import TILE
+from estimators.numerics.work import Work
+
+# Measured costs: of a sample in entries of the step's matrix, and of an update in its rows too.
+_STEP, _UPDATE = 4.0, 3.0
+SLICE = 128  # samples: at most 20 ms of work with a hundred states
 
 
 class KalmanFilter:
@@ -30,6 +35,7 @@ class KalmanFilter:
         self._step = np.zeros((states + channels, TILE * math.ceil(rows / TILE)))
         self._std = np.zeros(system.outputs)
         self._work = np.zeros((channels + states, rows))
+        self._updates = 0.0
 
     @classmethod
     def start(cls, system: NoisySystem, static_levels: Floats) -> Self:
@@ -52,7 +58,7 @@ class KalmanFilter:
         vars(twin).update(vars(self))
         twin._x, twin._covariance = self._x.copy(), self._covariance.copy()
         twin._status, twin._step = self._status.copy(), self._step.copy()
-        twin._std, twin._work = self._std.copy(), self._work.copy()
+        twin._std, twin._work, twin._updates = self._std.copy(), self._work.copy(), 0.0
         return twin
 
     def run(self, samples: Floats) -> tuple[Floats, Floats, Floats]:
@@ -63,7 +69,7 @@ class KalmanFilter:
         """
         shape = (len(samples), self.system.outputs)
         mean, std, nis = np.empty(shape), np.empty(shape), np.empty(shape[0])
-        kernels.run_filter(
+        self._updates += kernels.run_filter(
             samples,
             self._longest_stride,
             self._joint,
@@ -80,6 +86,20 @@ class KalmanFilter:
             nis,
         )
         return mean, std, nis
+
+    def run_in_slices(self, samples: Floats) -> Work[tuple[Floats, Floats, Floats]]:
+        """Do as `run`, some samples at a time."""
+        pieces = []
+        for some in np.split(samples, range(SLICE, len(samples), SLICE)):
+            pieces.append(self.run(some))
+            yield self.take_cost(len(some))
+        mean, std, nis = map(np.concatenate, zip(*pieces, strict=True))
+        return mean, std, nis
+
+    def take_cost(self, samples: int) -> float:
+        """Return the multiply-adds since the last call, in which it has run through `samples`."""
+        updates, self._updates = self._updates, 0.0
+        return self._step.size * (_STEP * samples + _UPDATE * len(self._step) * updates)
 
     @property
     def is_settled(self) -> bool:

@@ -278,12 +278,15 @@ def run_filter(
     mean: Floats,
     std: Floats,
     nis: Floats,
-) -> None:
-    """Filter `samples` into `mean`, `std` and `nis`, moving x, P and `status` on."""
-    states, row = len(x), 0
+) -> float:
+    """Filter `samples` into `mean`, `std` and `nis`, moving x, P and `status` on.
+
+    Returns the work on P, in updates of the gains. Each doubling in a stride is about one.
+    """
+    states, row, updates = len(x), 0, 0.0
     while row < len(samples):
         if status[HELD] and _pattern_changes(samples[row], status):
-            _update_gains(joint, noise, P, status, step, step_std, work)  # lost if just restored
+            updates += math.log2(2 * status[HELD])
             _end_stride(work, step, noise, P, status)
         _note_absences(samples[row], joint, noise, bias_of, x, P, status)
         if status[FRESH] == 0:
@@ -300,5 +303,7 @@ def run_filter(
         if not settled:
             status[HELD] += end - row
             if status[HELD] == status[STRIDE]:
+                updates += math.log2(2 * status[HELD])
                 _end_stride(work, step, noise, P, status)
         row = end
+    return updates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.kalman.system import NoisySystem
-from estimators.methods.interface import Outputs
+from estimators.methods.interface import Estimates, Outputs
 from estimators.models.loads import LoadModel
 from estimators.models.plant import Plant
 from estimators.noise.adaptation import AdaptiveLevels, hop_length
@@ -24,6 +24,7 @@ class AdaptiveEstimator:
         self._levels = AdaptiveLevels(model, self._hop, routine_spans)
         self._system: NoisySystem | None = None
         self._owed = 0  # of the samples that the levels have taken
+        self._ready: list[Estimates] = []
 
     def warnings(self) -> list[str]:
         return self._levels.warnings()
@@ -34,6 +35,10 @@ class AdaptiveEstimator:
     def restore(self, state: State) -> None:
         self._levels.restore(part("levels", state))
         self._rebuild_system()
+
+    def _take_ready(self) -> Estimates:
+        ready, self._ready = self._ready, []
+        return self.outputs.join(ready)
 
     def _refit(self) -> Work[bool]:
         changed = yield from self._levels.refit()

@@ -43,7 +43,6 @@ class SmoothingEstimator(AdaptiveEstimator):
         self._smoother: Smoother | None = None
         self._passes: list[ForwardPass] = []  # through the samples owed, one for each hop
         self._waiting = np.empty((0, len(plant.channels)))  # not yet taken into a hop
-        self._ready: list[Estimates] = []
         self._work: Work[None] | None = None  # on the present hop
         self._allowance = 0.0
 
@@ -78,10 +77,6 @@ class SmoothingEstimator(AdaptiveEstimator):
         new, self._waiting = self._waiting[:needed], self._waiting[needed:]
         estimates = yield from self._advance(new, self._hop, final=False)
         self._ready.append(estimates)
-
-    def _take_ready(self) -> Estimates:
-        ready, self._ready = self._ready, []
-        return self.outputs.join(ready)
 
     def _advance(self, new: Floats, count: int, final: bool) -> Work[Estimates]:
         """Take `new` samples, and estimate the `count` oldest of those owed."""

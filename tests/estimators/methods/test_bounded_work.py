@@ -1,4 +1,4 @@
-"""The work of `auto` is counted here, never timed."""
+"""The work of `auto` and `dkf` is counted here, never timed."""
 
 import numpy as np
 
@@ -23,6 +23,21 @@ def test_work_that_is_paced_comes_later_but_is_the_same_and_does_not_pile_up(mon
             found, estimate_all(build_estimator("auto", plant()), channels)
         )
     assert 2 * lags[0] < lags[1] < 6 * lags[0]
+
+
+def test_dkf_renewed_slowly_has_no_lag_and_is_the_same_for_any_cut(monkeypatch):
+    channels, displacement, _ = record(30, seed=19, envelope=np.repeat([1, 8], 6000))
+    channels[3000:3030, 1] = np.nan
+    at_once = estimate_all(build_estimator("dkf", plant()), channels)[0]
+    monkeypatch.setattr("estimators.methods.dkf._A_TICK", 3e6)  # as for a far larger model
+    estimator = build_estimator("dkf", plant())
+    blocks = np.split(channels, np.sort(np.random.default_rng(0).integers(3000, 12000, 400)))
+    pieces = [estimator.update(block) for block in blocks]
+    assert [len(piece.mean) for piece in pieces] == list(map(len, blocks))
+    found = estimator.outputs.join(pieces)
+    np.testing.assert_array_equal(found, estimate_all(build_estimator("dkf", plant()), channels))
+    assert 0.01 < (found.mean != at_once).any(axis=1).mean() < 0.3  # where the old one stood in
+    assert error(found.mean[:, :5], displacement, RATE) < 0.3
 
 
 def test_a_load_that_never_stops_changing_is_fitted_rarely(monkeypatch):
