@@ -64,6 +64,11 @@ def _stolen():
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
+def _megabytes(name):
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition(f"{name}:")[2].split()[0]) * 1024 / 1e6
+
+
 def _observe(path, seconds, lost):
     from agent.acquisition.acquisition import Acquisition
     from agent.emulation.choice import choose_bench
@@ -101,15 +106,17 @@ def _observe(path, seconds, lost):
     stolen = _stolen()
     run_service(site, choose_bench(site, False, None), seconds, lambda: False)
     sampled, processor, acquiring = np.subtract(ticks[-1], ticks[0])
-    health, status = live[0].health(), Path("/proc/self/status").read_text()
+    health = live[0].health()
     return {
         "share": processor / sampled,
         "acquiring": acquiring / sampled,
-        "megabytes": int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6,
+        "megabytes": _megabytes("VmHWM"),
+        "code": _megabytes("RssFile"),
         "latency": np.percentile(np.concatenate(latencies), 99),
         "longest": np.concatenate(latencies).max(),
         "block": max(blocks),
         "stolen": (_stolen() - stolen) / seconds,
+        "load": os.getloadavg()[0],
         "gaps": sum(sensor.gaps for sensor in health),
         "lost": sum(s.lost_samples for s in health)
         / sum(s.samples + s.lost_samples for s in health),

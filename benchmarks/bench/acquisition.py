@@ -49,3 +49,4 @@ def measure():
         yield Figure(f"{case}: the latest, during a fit of the levels", 1e3 * run["longest"], "ms")
         yield Figure(f"{case}: samples lost", 100 * run["lost"], "%")
         yield Figure(f"{case}: taken by the machine's host", 100 * run["stolen"], "% of a core")
+        yield Figure(f"{case}: load average of the machine", run["load"])

@@ -35,6 +35,9 @@ def _pipeline_alone():
     blocks = _block_times(site, values)
     yield Figure("`auto`, the pipeline: share of one core", 100 * blocks.sum() / SECONDS, "%", 15)
     yield Figure("`auto`, the pipeline: longest block", 1e3 * blocks.max(), "ms", 100)
+    blocks = _block_times(Site.model_validate(SITE | {"estimator": {"kind": "dkf"}}), values)
+    yield Figure("`dkf`, the pipeline: share of one core", 100 * blocks.sum() / SECONDS, "%")
+    yield Figure("`dkf`, the pipeline: longest block", 1e3 * blocks.max(), "ms")
 
 
 def measure():
@@ -44,5 +47,7 @@ def measure():
     yield Figure("Of that, reading and aligning", 100 * run["acquiring"], "%")
     yield Figure("`auto`, the service: longest block", 1e3 * run["block"], "ms", 100)
     yield Figure("`auto`, the service: peak memory", run["megabytes"], "MB", 200)
+    yield Figure("Of that, the libraries' code", run["code"], "MB")
     yield Figure("`auto`, the service: the latest estimate", run["longest"], "s")
     yield Figure("Samples lost besides, by the drivers", 100 * run["lost"], "%")
+    yield Figure("Load average of the machine", run["load"])

@@ -1,7 +1,8 @@
 """From a loss of stiffness in the emulator to a mail and a webhook, with each part a process.
+The site has three storeys with a sensor on each, and runs `auto` at 100 Hz with the damage monitor.
 
 Four gateways run side by side in real time. A delay counts from the alarm's own time. The life is
-that of two runs on a passed-in clock, which have the same samples.
+that of two runs of `dkf` at 10 Hz on a passed-in clock, which have the same samples.
 """
 
 import json

@@ -1,4 +1,5 @@
 """200 gateways bring their backlogs to one bridge at once, through a broker with stock limits.
+The points are made up, so no estimator runs.
 
 The peer is influxdb-client writing the same lines straight to the database, with no broker.
 """

@@ -1,4 +1,6 @@
-"""The real installer, into a temporary root: it fetches packages and compiles every kernel."""
+"""The real installer, into a temporary root: it fetches packages and compiles every kernel.
+The first run is of three storeys and two sensors, with `auto` at 100 Hz and no damage monitor.
+"""
 
 import json
 import subprocess

@@ -1,4 +1,5 @@
 """1000 `kill -9` at random among agent, broker, bridge and database, in real time.
+The site has three storeys with a sensor on each, and runs `auto` at 100 Hz with the damage monitor.
 
 A storey loses stiffness first, and 40 hot spots reach their fatigue alarms one after another. The
 bridge sends each finding to a mail server and a webhook.

@@ -1,4 +1,5 @@
 """Ten minutes of real time in which `ipkf` must not keep the sensors' readers waiting.
+The site has five storeys with sensors on three, at 100 Hz.
 
 Other work on the machine can overflow a FIFO too, so its load is reported.
 """

@@ -1,4 +1,5 @@
 """A gateway of the first release with today's bridge, and the reverse, each with default settings.
+The site has three storeys and two sensors, and runs `auto` at 100 Hz with no damage monitor.
 
 The release is taken from this checkout's history. Each run has an earthquake.
 """
