@@ -34,10 +34,10 @@ def build_view(
         replace(chart, series=chart.series[:_MOST_SERIES], marks=_marks(chart, summary))
         for chart in (*extras.charts, *charts, *_rainflow(summary))
     ]
-    charts = [
-        replace(c, first=title_member(site, members[0].name)) if c.title == "Stiffness" else c
-        for c in charts
-    ]
+    # These charts open on what the verdict speaks of.
+    first = {"Stiffness": title_member(site, members[0].name)} if members else {}
+    first |= {"Stress": _by_fatigue(summary)[0]} if summary.fatigue else {}
+    charts = [replace(chart, first=first.get(chart.title, chart.first)) for chart in charts]
     return View(
         site=site.site,
         origin=origin,
@@ -73,8 +73,12 @@ def _peak(site: Site, shape: Shape | None) -> list[Figure]:
     return [Figure(label, f"{float(f'{1e3 * sway[row, dof]:.3g}'):g} mm", place)]
 
 
+def _by_fatigue(summary: Summary) -> list[str]:
+    return sorted(summary.fatigue, key=lambda name: -summary.fatigue[name].used_life)
+
+
 def _rainflow(summary: Summary) -> list[Chart]:
-    worst = sorted(summary.fatigue, key=lambda name: -summary.fatigue[name].used_life)
+    worst = _by_fatigue(summary)
     shown = set(worst[:_MOST_HISTOGRAMS])
     bars = [Bars(name, t.histogram) for name, t in summary.fatigue.items() if name in shown]
     return [Chart("Rainflow histogram", bars, worst[0], "cycles", "histogram")] if bars else []

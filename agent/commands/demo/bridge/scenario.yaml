@@ -16,4 +16,4 @@ loads:
     bounce: 0.08
   - {kind: crossing, force: -1.6e4, speed: 25, every: 8, axles: [[0, 1], [2.6, 1]], bounce: 0.08}
 damage:
-  - {parameter: span2, loss: 0.25, start: 90}
+  - {parameter: span2, loss: 0.4, start: 90}

@@ -10,4 +10,4 @@ loads:  # on the shaft, on the antennas, and small gusts at mid height
   - {kind: wind, load: wind, rms: 500, time_scale: 3, level: {times: [6, 12], factors: [0.03, 1]}}
   - {kind: wind, at: 15, rms: 200, time_scale: 0.3}
 damage:
-  - {parameter: segment1, loss: 0.25, start: 120}
+  - {parameter: segment1, loss: 0.25, start: 120, duration: 2}

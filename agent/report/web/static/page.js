@@ -9,7 +9,7 @@ const chartCards = new Map();
 
 const unbroken = (text) => text.replaceAll(" %", "\u00a0%");
 
-const noticeRow = ({ level, label, text }) => element("li", level, element("b", "", label), " ", text);
+const noticeRow = ({ level, label, text }) => element("li", level, element("b", "", label), " ", unbroken(text));
 
 const findingCard = ({ topic, level, answer, note }) => element(
   "div", `finding ${level}`,

@@ -44,6 +44,7 @@ def find_fatigue(summary: Summary) -> Finding:
         return Finding("Fatigue", level, "Unknown", f"No valid stress at {name} yet.")
     used = 100 * total.used_life
     answer = f"{used:.3g} %" if used >= 1e-3 or not used else "Under 0.001 %"
+    answer += " of life used"
     note = f"At {name}; Miner's sum {word_damage(total)}. "
     if total.band_low is None:
         note += "Slow and static stress is left out."
@@ -51,9 +52,9 @@ def find_fatigue(summary: Summary) -> Finding:
         rest = "slower stress is left out" if total.band_low else "slow stress is included"
         note += f"Covers {word_band(total)}: {rest}."
     if total.is_lower_bound:
-        answer = f"At least {used:.2g} %"
-        note += " That may be most of the damage."
-    return Finding("Fatigue", level, f"{answer} of life used", note)
+        answer = f"At least {answer}" if used >= 1e-3 else "Only partly counted"
+        note += " What is left out may do most of the damage."
+    return Finding("Fatigue", level, answer, note)
 
 
 def find_life(summary: Summary) -> Finding:

@@ -8,6 +8,7 @@ from agent.site.places import name_member, open_with_member, own_stiffness
 from agent.site.schema import Site
 
 _LEARNING = "While the baseline is being learnt, a loss is found only with data from before it."
+_UNSEEN = "On a gateway, structwatch acknowledge then marks this as seen."
 _ACKNOWLEDGED = "Acknowledged. After a repair, structwatch baseline clears it."
 _UNWATCHED = "A new loss would go unseen. To watch for one, set estimator: {track: [stiffness]}."
 
@@ -80,7 +81,7 @@ def _latched(site: Site, summary: Summary, members: list[Member]) -> tuple[Level
     if unseen:
         places = [member.place for member in members if member.state in ("lost", "candidate")]
         notes.append(f"Inspect {word_names(places)}.")
-    return "alarm", answer, " ".join([*notes, "Then run structwatch acknowledge."])
+    return "alarm", answer, " ".join([*notes, _UNSEEN])
 
 
 def _unchanged(members: list[Member]) -> tuple[Level, str, str]:

@@ -10,10 +10,10 @@ _LONGEST_LIFE = 1000 * _SPANS[0][1]
 _NAMES_LISTED = 3
 
 
-def word_duration(seconds: float) -> str:
+def word_duration(seconds: float, digits: int = 3) -> str:
     unit, length = next((span for span in _SPANS if seconds >= 2 * span[1]), ("s", 1))
-    count = seconds / length
-    return f"{count:,.0f} {unit}" if count >= 100 else f"{count:.3g} {unit}"
+    count = float(f"{seconds / length:.{digits}g}")
+    return f"{count:,g} {unit}"
 
 
 def word_time(seconds: float) -> str:
@@ -81,4 +81,4 @@ def word_band(total: FatigueTotal) -> str:
 
 
 def _word_span(seconds: float) -> str:
-    return "over 1,000 years" if seconds > _LONGEST_LIFE else word_duration(seconds)
+    return "over 1,000 years" if seconds > _LONGEST_LIFE else word_duration(seconds, 2)

@@ -38,16 +38,16 @@ def test_one_alarm_follows_the_damage_and_names_its_storey(seed):
 
 
 @pytest.mark.parametrize(
-    ("structure", "member", "words"),
-    [("bridge", "span2", "span 2"), ("tower", "segment1", "segment 1 (0 to 10 m)")],
+    ("structure", "member", "words", "loss"),
+    [("bridge", "span2", "span 2", 40), ("tower", "segment1", "segment 1 (0 to 10 m)", 25)],
 )
-def test_other_structures_members_are_told_by_their_plain_names(structure, member, words):
+def test_other_structures_members_are_told_by_their_plain_names(structure, member, words, loss):
     site_file, scenario = demo_files(structure)
     site = load_site(site_file)
     alarms = [Alarm(130, "suspect", "", {"parameter": member})]
     summary = replace(Pipeline(site).summary(), samples=10_000, alarms=alarms)
     _, damage, suspicion = Story(site, scenario).advance(summary, origin=0.0)
-    assert f"{words} loses 25 %" in damage.text
+    assert f"{words} loses {loss} %" in damage.text
     assert f"after the damage, structwatch suspects {words}" in suspicion.text
 
 

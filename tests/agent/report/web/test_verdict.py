@@ -189,6 +189,14 @@ def test_life_comes_with_its_interval_and_fatigue_with_its_band():
 
 
 @pytest.mark.parametrize(
+    ("used", "answer"), [(0.01, "At least 1 % of life used"), (1e-8, "Only partly counted")]
+)
+def test_a_lower_bound_never_reads_as_little_damage(used, answer):
+    total = replace(TOTAL, used_life=used, is_lower_bound=True)
+    assert verdict_of(fatigue={"a": total}).findings[1].answer == answer
+
+
+@pytest.mark.parametrize(
     ("flag", "why"), [("is_one_burst", "in one short burst"), ("is_lower_bound", "too slow")]
 )
 def test_a_life_that_is_withheld_at_one_hot_spot_is_not_taken_from_another(flag, why):
