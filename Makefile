@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The build compiles the kernels, which serve only the same numba. Older pips read the first name.
 PINNED := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt
 
-.PHONY: demo test test-arm lint validate bench soak servers schema
+.PHONY: demo test test-arm lint validate bench soak servers schema screenshots
 
 demo: .venv/installed
 	$(BIN)/structwatch demo $(ARGS)
@@ -27,6 +27,9 @@ soak: servers
 
 schema: .venv/installed
 	$(BIN)/python -m agent.site.json_schema > docs/site.schema.json
+
+screenshots: .venv/installed-dev servers
+	$(BIN)/python -m docs.images.screenshots
 
 servers:
 	@sh tests/support/install-debian.sh mosquitto influxdb influxdb-client chromium

@@ -19,6 +19,7 @@ import numpy as np
 from agent.api import build_world, load_site, sample
 from benchmarks.figures import Case, Figure
 from estimators.methods.registry import KINDS
+from tests.support.manual import TUTORIALS, blocks
 
 CHECKOUT = Path(__file__).parents[2]
 SECONDS = 15
@@ -88,6 +89,19 @@ def _demo(program: Path, folder: Path) -> tuple[float, float]:
     return wait, summary["truth"]["displacement_error"]
 
 
+def _tutorial(environment: Path) -> int:
+    """Return in how many of the three samples the tutorials' commands name the right member."""
+    folder, path = environment / "tutorial", f"{environment / 'bin'}{os.pathsep}{_CLEAN['PATH']}"
+    folder.mkdir()
+    for page in TUTORIALS:
+        script = "".join(b.text for b in blocks([page], "sh") if b.heading != "Your own recording")
+        _run("sh", "-ec", f"cd '{folder}'\n{script}", PATH=path)
+    return sum(
+        list(json.loads((folder / name / "results/summary.json").read_text())["damage"]) == [member]
+        for name, member in (("building", "k3"), ("bridge", "span2"), ("tower", "segment1"))
+    )
+
+
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         git, wheel = Path(name, "git"), Path(name, "wheel")
@@ -101,6 +115,7 @@ def measure() -> Iterator[Figure]:
         yield from _replays(git)
         late = set(git.rglob("*.nbc")) - installed
         yield Figure("Git: kernels that those runs compiled", len(late), at_most=0)
+        yield Figure("Git: the tutorials' losses that are named, of 3", _tutorial(git), at_least=3)
 
         build = [sys.executable, "-m", "build", "--wheel", "--outdir", name, CHECKOUT]
         _run(*build, HATCH_BUILD_NO_HOOKS="true")
@@ -108,3 +123,6 @@ def measure() -> Iterator[Figure]:
         yield Figure("Wheel: installing, processor time", seconds, "s")
         first, _ = _demo(wheel / "bin/structwatch", wheel)
         yield Figure("Wheel: first estimate of the first `demo`", first, "s", at_most=30)
+        yield Figure(
+            "Wheel: the tutorials' losses that are named, of 3", _tutorial(wheel), at_least=3
+        )

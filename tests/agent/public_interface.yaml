@@ -54,6 +54,10 @@ driver classes:
 
 members:
   api: InputError Pipeline build_world load_site reference_site sample sample_blocks
+  drivers: >-
+    Batch Clock ConnectError Driver FifoDriver FrameFinder Host I2cLoad LinkError Registers SelfTest
+    SensorError SerialDriver SerialLine Signal Spec SpiDialect TimingError UnsupportedError
+    accelerometer_signals choose
   site: >-
     site sample_rate state_dir structure loads sensors channels estimator hotspots events page publish
   sampled: >-

@@ -17,6 +17,7 @@ import typer
 import yaml
 from typer.testing import CliRunner
 
+import drivers
 from agent import api
 from agent.cli.app import app
 from agent.commands.bridge.settings import BridgeSettings
@@ -83,12 +84,14 @@ def test_members_of_what_the_python_interface_returns():
     sampled = api.sample(site, api.build_world(site), 1)
     pipeline = api.Pipeline(site)
     subjects = {"api": api, "site": site, "sampled": sampled, "pipeline": pipeline}
+    subjects["drivers"] = drivers
     subjects["results"] = pipeline.process(np.full((500, len(site.channels)), np.nan))
     pipeline.finish()
     subjects |= {"summary": pipeline.summary(), "alarm": pipeline.take_alarms()[0]}
     for name, members in PROMISED["members"].items():
         assert absent(subjects[name], members) == []
-    assert set(PROMISED["members"]["api"].split()) <= set(api.__all__)
+    for name in ("api", "drivers"):
+        assert set(PROMISED["members"][name].split()) <= set(subjects[name].__all__)
 
 
 @pytest.mark.parametrize("name", PROMISED["reference cases"].split())

@@ -15,7 +15,7 @@ from agent.site.schema import load_site
 from agent.site.units import STANDARD_GRAVITY
 from estimators.numerics.arrays import Floats
 
-_SECONDS = {"building": 120, "bridge": 150, "tower": 240}  # of each recording
+_SECONDS = {"building": 120, "bridge": 240, "tower": 240}  # of each recording
 _FILES = ("site.yaml", "before.csv", "after.csv", "truth.csv")
 
 

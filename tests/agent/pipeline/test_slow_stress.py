@@ -51,7 +51,7 @@ def test_fatigue_that_misses_the_traffic_is_a_lower_bound_with_no_life(bridge):
     assert found.fatigue < 0.75
     assert total.is_lower_bound
     assert total.remaining_life is total.remaining_life_low is None
-    assert find_fatigue(found.summary).answer.startswith("At least")
+    assert "at least" in find_fatigue(found.summary).note
     assert find_life(found.summary).answer == "Cannot tell"
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from agent.pipeline.findings import join_words
 from agent.pipeline.results import FatigueTotal
 
 _SPANS = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60))
@@ -44,7 +45,7 @@ def word_count(count: int, noun: str) -> str:
 
 def word_names(names: Sequence[str]) -> str:
     more = len(names) - _NAMES_LISTED
-    return ", ".join(names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return join_words([*names[:_NAMES_LISTED], *[f"{more} more"] * (more > 0)])
 
 
 def capitalised(text: str) -> str:
