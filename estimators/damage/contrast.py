@@ -9,7 +9,7 @@ With K the covariance of g + e + level between stretches, the best linear estima
 Each mode gets its own weights w. The covariance between all features follows from those exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import partial
 from typing import NamedTuple, Self
@@ -26,6 +26,7 @@ from estimators.numerics.arrays import Floats
 _LEVEL, _UNSEEN = 1.0, 1e3  # variances that stand for not knowing
 _PER_STIFFNESS = 2.0  # a stiffness changes twice as much as its frequency
 _LEAVES_ROOM = 2.0  # log-likelihood below the best: a 95 % bound
+_STACKED = 2**15  # numbers in a stack of covariances, which bounds the memory
 
 _Term = tuple[Floats, Floats]  # covariances between stretches, and between features
 
@@ -35,6 +36,13 @@ class Contrast(NamedTuple):
 
     values: Floats  # (sets, features)
     covariance: Floats  # (features, features)
+
+
+def chi_square(values: Floats, covariance: Floats) -> Floats:
+    """Return (…,) for `values` (…, features) and their `covariance` (…, features, features)."""
+    return np.asarray(
+        (values * np.linalg.solve(covariance, values[..., None])[..., 0]).sum(axis=-1)
+    )
 
 
 def own_covariance(features: Features, sensitivities: Floats, member: float, mode: float) -> Floats:
@@ -102,14 +110,30 @@ class Contrasts:
         return weights
 
     def take(self, weights: Floats) -> Contrast:
-        """Return the contrast with `weights` (groups, stretches)."""
+        """Return the contrast with `weights` (groups, stretches), or a stack of them."""
         group = self.features.group
-        pairs = np.ix_(group, group)
-        covariance = sum(b * (weights @ kernel @ weights.T)[pairs] for kernel, b in self._terms)
-        rows, columns = weights[:, None], weights[:, :, None]
-        covariance += self._scatter * (rows @ self._noise @ columns).ravel()[group]
-        covariance += np.diag((rows @ (self._drift + self._levels) @ columns).ravel()[group])
-        return Contrast(np.einsum("fs,ksf->kf", weights[group], self.values), covariance)
+        covariance = sum(
+            between * (weights @ kernel @ weights.mT).take(group, -1).take(group, -2)
+            for kernel, between in self._terms
+        )
+        noise, drift = (
+            (weights[..., None, :] @ kernels @ weights[..., None])[..., 0].take(group, -2)
+            for kernels in (self._noise, self._drift + self._levels)
+        )
+        covariance += self._scatter * noise + np.eye(len(group)) * drift
+        values = np.einsum("...fs,ksf->...kf", weights[..., group, :], self.values)
+        return Contrast(values, covariance)
+
+    def stacks(self, profiles: Floats) -> Iterator[Contrast]:
+        """Yield the contrasts of `profiles` (profiles, stretches), several at a time."""
+        weights, size = self.weights(profiles), -(-_STACKED // len(self.features) ** 2)
+        return (self.take(weights[first : first + size]) for first in range(0, len(weights), size))
+
+    def squares(self, profiles: Floats) -> Floats:
+        """Return (profiles,): χ² of each one's contrast, in the last set of data."""
+        stacks = self.stacks(profiles)
+        squares = [chi_square(each.values[:, -1], each.covariance) for each in stacks]
+        return np.concatenate([np.empty(0), *squares])
 
     def of(self, profile: Floats) -> Contrast:
         return self.take(self.weights(profile[None])[0])

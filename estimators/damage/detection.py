@@ -12,7 +12,7 @@ import numpy as np
 from estimators.damage import thresholds
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
 from estimators.damage.conditions import RECOVERY, SEASON
-from estimators.damage.contrast import Contrast, Contrasts
+from estimators.damage.contrast import Contrast, Contrasts, chi_square
 from estimators.damage.disturbance import Disturbance, disturbance_between, undisturbed
 from estimators.damage.patterns import Patterns
 from estimators.numerics.arrays import Floats
@@ -60,10 +60,8 @@ class Detector:
         onsets = np.arange(self._first, len(self._ages))
         if not len(onsets):
             return None
-        steps = np.array([self._contrasts.step(onset) for onset in onsets.tolist()])
-        scores = np.array(
-            [self._scores(self._contrasts.take(w)) for w in self._contrasts.weights(steps)]
-        )
+        steps = 1.0 * (np.arange(len(self._ages)) >= onsets[:, None])
+        scores = np.concatenate([self._scores(stack) for stack in self._contrasts.stacks(steps)])
         # No likelihood ratio can be larger than the best fit's.
         if scores.max() / 2 < self._needed(thresholds.FALSE_SUSPICIONS) + thresholds.CLEARED_BELOW:
             return None
@@ -120,14 +118,14 @@ class Detector:
         A step sees only the part of a gradual change that came at once.
         """
         contrasts = self._contrasts
-        step = contrasts.of(contrasts.step(onset))
+        step = contrasts.step(onset)
         if self._ages[onset] * self._frame <= thresholds.BENIGN_TIME:
-            return step
+            return contrasts.of(step)
         ramps = self._ramps(onset)
-        others = [contrasts.take(weights) for weights in contrasts.weights(ramps / ramps[:, -1:])]
-        squares = np.array([_square(each.values[0], each.covariance) for each in (step, *others)])
+        profiles = np.vstack([step, ramps / ramps[:, -1:]])
+        squares = contrasts.squares(profiles)
         squares[1:] -= 2 * math.log(len(ramps))
-        return (step, *others)[int(squares.argmax())]
+        return contrasts.of(profiles[squares.argmax()])
 
     def _without_worst(self, onset: int, contrast: Contrast, disturbance: Disturbance) -> float:
         """Return the odds from the modes that differ least, if a machine explains the rest."""
@@ -260,18 +258,18 @@ class Detector:
 
     def _likeliest(self, profiles: Floats, disturbance: Disturbance) -> list[Causes]:
         """Return the causes for the few `profiles` that fit best."""
-        contrasts = [self._contrasts.take(weights) for weights in self._contrasts.weights(profiles)]
-        contrasts.sort(key=lambda contrast: -_square(contrast.values[-1], contrast.covariance))
-        return [self._causes(contrast, disturbance) for contrast in contrasts[:_MOST_RIVALS]]
+        best = np.argsort(-self._contrasts.squares(profiles), kind="stable")[:_MOST_RIVALS]
+        return [self._causes(self._contrasts.of(each), disturbance) for each in profiles[best]]
 
-    def _scores(self, contrast: Contrast) -> tuple[float, float]:
-        """Return χ² of the frequencies alone, and that of the best member's loss."""
-        values, covariance = contrast.values[0], contrast.covariance
-        modes, slopes = self._contrasts.features.modes, self._patterns.sensitivities
-        solved = np.linalg.solve(covariance, slopes.T)
-        precisions = np.maximum((slopes.T * solved).sum(axis=0), 1e-300)
-        members = np.minimum(values @ solved, 0) ** 2 / precisions
-        return _square(values[:modes], covariance[:modes, :modes]), float(members.max(initial=0))
+    def _scores(self, stack: Contrast) -> Floats:
+        """Return (contrasts, 2): χ² of the frequencies alone, and of the best member's loss."""
+        values, covariance = stack.values[:, 0], stack.covariance
+        modes, slopes = self._contrasts.features.modes, self._patterns.sensitivities.T
+        solved = np.linalg.solve(covariance, slopes)
+        precisions = np.maximum((slopes * solved).sum(axis=1), 1e-300)
+        members = np.minimum((values[:, None] @ solved)[:, 0], 0) ** 2 / precisions
+        alone = chi_square(values[:, :modes], covariance[:, :modes, :modes])
+        return np.column_stack([alone, members.max(axis=1, initial=0)])
 
     def _needed(self, false_rate: float) -> float:
         return -math.log(false_rate * self._frame)
@@ -279,10 +277,6 @@ class Detector:
     def _causes(self, contrast: Contrast, disturbance: Disturbance) -> Causes:
         features = self._contrasts.features
         return Causes(disturbance.widened(contrast, features), features, self._patterns)
-
-
-def _square(values: Floats, covariance: Floats) -> float:
-    return float(values @ np.linalg.solve(covariance, values))
 
 
 def _mean(ratios: list[Floats], like: Causes) -> Floats:

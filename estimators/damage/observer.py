@@ -9,7 +9,7 @@ import numpy as np
 from estimators.damage import thresholds
 from estimators.damage.baseline import Baseline
 from estimators.damage.conditions import Conditions
-from estimators.modes.discovery import discover
+from estimators.modes.discovery import discover, discover_more
 from estimators.modes.following import ModeFollower, Reading
 from estimators.modes.frames import Frame
 from estimators.numerics.state import State, nest, part
@@ -100,8 +100,7 @@ class Observer:
         present = ModeFollower(
             follower.seconds, follower.centres, follower.dampings, follower.shapes
         )
-        found = discover([timed.frame for timed in self._frames], present)
-        new = found.follower.subset(found.is_new)
+        new = discover_more([timed.frame for timed in self._frames], present)
         if 0 < len(new.homes) <= _MOST_MODES - len(follower.homes):
             self.follower = follower.joined(new)
             self.baseline.add_modes(len(new.homes))

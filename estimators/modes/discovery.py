@@ -34,7 +34,6 @@ _MOST_FRAMES = 12  # that a damping is fitted to
 class Discovery(NamedTuple):
     follower: ModeFollower  # as after the last frame
     readings: list[Reading]  # one for each frame
-    is_new: Flags  # (modes,): proved by subspace identification, and not among the earlier
 
 
 class _Candidate(NamedTuple):
@@ -45,16 +44,42 @@ class _Candidate(NamedTuple):
 
 def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
     """Return the modes that show in most of `frames`, the `earlier` ones among them."""
-    seconds = earlier.seconds
+    return _follow(frames, earlier, _identify(frames, earlier.seconds))
+
+
+def discover_more(frames: Sequence[Frame], known: ModeFollower) -> ModeFollower:
+    """Return further modes that subspace identification proves, and that can be followed."""
+    seconds = known.seconds
     identified = _identify(frames, seconds)
+    old = _followed(known)
+    new = [mode for mode in _proved(identified) if not _is_among(old, mode, seconds)]
+    if not new:
+        return _follower([], known)
+    found = _follow(frames, known, identified).follower
+    is_new = [
+        _is_among(new, mode, seconds) and not _is_among(old, mode, seconds)
+        for mode in _followed(found)
+    ]
+    return found.subset(np.array(is_new, dtype=np.bool_))
+
+
+def _followed(modes: ModeFollower) -> list[_Candidate]:
+    return list(map(_Candidate, modes.homes.tolist(), modes.dampings.tolist(), modes.shapes))
+
+
+def _proved(identified: Identified) -> list[_Candidate]:
+    return [_Candidate(m.frequency, m.damping, np.nan_to_num(m.shape)) for m in identified.modes]
+
+
+def _follow(frames: Sequence[Frame], earlier: ModeFollower, identified: Identified) -> Discovery:
+    seconds = earlier.seconds
     tones = [f for f in identified.harmonics if f * seconds * len(frames) > _TONE_CYCLES]
-    known = list(map(_Candidate, earlier.homes.tolist(), earlier.dampings.tolist(), earlier.shapes))
     # Subspace identification misses a mode that is shaken by a comb, or has rung for few cycles.
     least = _PROMINENT[0] + _PROMINENT[1] / np.sqrt(len(frames))
     peaks = [peak for peak in common_peaks(frames) if peak.prominence > least]
-    others = known + [_Candidate(p.cycles / seconds, _USUAL_DAMPING, p.shape) for p in peaks]
-    proved = [_Candidate(m.frequency, m.damping, np.nan_to_num(m.shape)) for m in identified.modes]
-    chosen = proved.copy()
+    others = _followed(earlier)
+    others += [_Candidate(peak.cycles / seconds, _USUAL_DAMPING, peak.shape) for peak in peaks]
+    chosen = _proved(identified)
     for candidate in others:
         on_tone = any(abs(candidate.frequency / tone - 1) < _ON_A_TONE for tone in tones)
         if not on_tone and not _is_among(chosen, candidate, seconds):
@@ -67,12 +92,7 @@ def discover(frames: Sequence[Frame], earlier: ModeFollower) -> Discovery:
         readings = _read(frames, follower)[1]
         _refine(follower, frames, readings)
         follower = follower.subset(_worth_following(follower, readings, least_share))
-    follower, readings = _read(frames, follower)
-    found = map(_Candidate, follower.homes.tolist(), follower.dampings.tolist(), follower.shapes)
-    is_new = [
-        _is_among(proved, new, seconds) and not _is_among(known, new, seconds) for new in found
-    ]
-    return Discovery(follower, readings, np.array(is_new, dtype=np.bool_))
+    return Discovery(*_read(frames, follower))
 
 
 def _identify(frames: Sequence[Frame], seconds: float) -> Identified:

@@ -21,7 +21,7 @@ import numpy as np
 
 from estimators.modes.tones import SILENCE, Gap, Tone, gaps_for_tones
 from estimators.numerics.arrays import Complexes, Floats
-from estimators.numerics.compiled import kernel
+from estimators.numerics.compiled import kernel, subroutine
 
 # The noise over the resonance's power at the band's edge; the load's slope as a power of f; and
 # the variance of `start` over that which a steady load gives, which is large in a free decay.
@@ -221,6 +221,43 @@ def _refine(spectrum: _Spectrum, cycles: float, spacing: float, damping: float) 
     )
 
 
+@subroutine
+def _weigh(products: Floats, weights: Floats, sums: Floats) -> float:
+    """Sum `products` over the bins, and return the log determinant of the `weights`' inverse."""
+    for i in range(len(sums)):
+        for j in range(len(sums)):
+            total = 0.0
+            for k in range(len(weights)):
+                total += products[i, j, k] * weights[k]
+            sums[i, j] = total
+    log_determinant, factors = 0.0, 1.0
+    for k in range(len(weights)):
+        factors *= weights[k]
+        if k % 16 == 15:
+            log_determinant, factors = log_determinant - math.log(factors), 1.0
+    return log_determinant - math.log(factors)
+
+
+@subroutine
+def _eliminate(sums: Floats, priors: Floats, gram: Complexes) -> float:
+    """Integrate the constants out, which leaves the residual's power in the last place of `gram`.
+
+    Returns the factor that they put on the determinant.
+    """
+    size, factors = len(sums), 1.0
+    for i in range(size):
+        gram[i, i] = sums[i, i] + (1 / priors[i] if i < size - 1 else 0.0)
+        for j in range(i + 1, size):
+            gram[i, j] = complex(sums[i, j], sums[j, i])
+    for pivot in range(size - 1):
+        factors *= gram[pivot, pivot].real * priors[pivot]
+        for i in range(pivot + 1, size):
+            factor = gram[pivot, i].conjugate() * (1 / gram[pivot, pivot].real)
+            for j in range(i, size):
+                gram[i, j] -= factor * gram[pivot, j]
+    return factors
+
+
 @kernel
 def _costs(
     bins: Floats,
@@ -238,49 +275,49 @@ def _costs(
     count, driven, size = len(bins), driving.shape[1], len(variances) + 1
     edge = 2 * math.hypot(half / middle, damping)  # makes |H| about 1 there
     costs, priors = np.empty((len(naturals), len(backgrounds))), variances.copy()
-    gram, rows = np.empty((size, size), np.complex128), np.empty((count, size), np.complex128)
-    powers, tilt = np.empty(count), np.empty((len(backgrounds), count))
+    gram, rows = np.empty((size, size), np.complex128), np.empty((size, count), np.complex128)
+    # Each pair of rows, multiplied bin by bin: the real part above the diagonal, the other below.
+    products, sums = np.empty((size, size, count)), np.empty((size, size))
+    powers, weights, tilt = np.empty(count), np.empty(count), np.empty((len(backgrounds), count))
     for k in range(count):
         for i in range(driven, size - 1):
-            rows[k, i] = adding[k, i - driven]
-        rows[k, size - 1] = motion[k]
+            rows[i, k] = adding[k, i - driven]
+        rows[size - 1, k] = motion[k]
     for other in range(len(backgrounds)):
         for k in range(count):
             tilt[other, k] = math.exp(backgrounds[other, 1] * (bins[k] / middle - 1))
     for point in range(len(naturals)):
         for k in range(count):
             ratio = bins[k] / naturals[point]
-            response = edge * ratio / complex(1 - ratio * ratio, 2 * damping * ratio)
-            powers[k] = response.real**2 + response.imag**2
+            real, imaginary = 1 - ratio * ratio, 2 * damping * ratio
+            gain = edge * ratio / (real * real + imaginary * imaginary)
+            powers[k] = gain * edge * ratio
             for i in range(driven):
-                rows[k, i] = response * driving[k, i]
+                rows[i, k] = complex(gain * real, -gain * imaginary) * driving[k, i]
+        for i in range(size if point == 0 else driven):
+            for j in range(i, size):
+                for k in range(count):
+                    product = rows[i, k].conjugate() * rows[j, k]
+                    products[j, i, k] = product.imag
+                    products[i, j, k] = product.real
         # Whittle's determinant ripples with the pole's place between two bins; the true one not.
         left = math.exp(-2 * math.pi * damping * naturals[point])
         ripple = 1 + left * left - 2 * left * math.cos(2 * math.pi * naturals[point])
+        log_determinant = 0.0
         for other in range(len(backgrounds)):
+            floor, slope = backgrounds[other, 0], backgrounds[other, 1]
+            if (
+                other == 0
+                or floor != backgrounds[other - 1, 0]
+                or slope != backgrounds[other - 1, 1]
+            ):
+                for k in range(count):
+                    weights[k] = 1 / (powers[k] * tilt[other, k] + floor)
+                log_determinant = _weigh(products, weights, sums)
             priors[0] = backgrounds[other, 2] / (2 * math.pi * damping * naturals[point])
-            for i in range(size):
-                for j in range(size):
-                    gram[i, j] = 1 / priors[i] if i == j < size - 1 else 0.0
-            log_determinant, factors = math.log(ripple), 1.0
-            for k in range(count):
-                variance = powers[k] * tilt[other, k] + backgrounds[other, 0]
-                factors *= variance
-                if k % 16 == 15:
-                    log_determinant, factors = log_determinant + math.log(factors), 1.0
-                weight = 1 / variance
-                for i in range(size):
-                    weighted = rows[k, i].conjugate() * weight
-                    for j in range(i, size):
-                        gram[i, j] += weighted * rows[k, j]
-            # Eliminating the constants leaves the residual's power in the last place.
-            for pivot in range(size - 1):
-                factors *= gram[pivot, pivot].real * priors[pivot]
-                for i in range(pivot + 1, size):
-                    factor = gram[pivot, i].conjugate() * (1 / gram[pivot, pivot].real)
-                    for j in range(i, size):
-                        gram[i, j] -= factor * gram[pivot, j]
+            factors = ripple * _eliminate(sums, priors, gram)
             residual = max(gram[size - 1, size - 1].real, 1e-30)
-            log_determinant += math.log(factors)
-            costs[point, other] = count * (math.log(residual / count) + 1) + log_determinant
+            costs[point, other] = (
+                count * (math.log(residual / count) + 1) + log_determinant + math.log(factors)
+            )
     return costs
