@@ -28,18 +28,24 @@ def _confirmed(alarms):
 
 
 def _columns():
-    found = named = wrong = 0
+    found = named = wrong = misled = 0
     for seed in range(2100, 2100 + RUNS):
         storey = f"k{seed % 6 + 1}"
         case = random_structure(seed, damage=_loss(storey, 0.2, BEFORE), **FRAME)
         alarms, monitor = watch(*case, BEFORE + AFTER, seed)
         wrong += any(member != storey for member in monitor.findings.losses)
         named += list(monitor.findings.losses) == [storey]
-        found += any(alarm.time > BEFORE for alarm in _confirmed(alarms))
+        is_found = any(alarm.time > BEFORE for alarm in _confirmed(alarms))
+        is_silent = not is_found and monitor.findings.suspicion is None
+        found, misled = (
+            found + is_found,
+            misled + (is_silent and monitor.detectable()[storey] < 0.2),
+        )
     name = "A frame's columns lose 20 % in one storey:"
     yield Figure(f"{name} confirmed within {AFTER} s", found, f"of {RUNS}", at_least=9)
     yield Figure(f"{name} that storey named", named, f"of {RUNS}")
     yield Figure(f"{name} another named", wrong, f"of {RUNS}", at_most=0)
+    yield Figure(f"{name} `no change`, with `detectable` under 20 %", misled, f"of {RUNS}")
 
 
 def _earthquake():

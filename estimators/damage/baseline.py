@@ -16,9 +16,10 @@ from estimators.damage.conditions import (
     TEMPERATURE,
     with_season,
 )
+from estimators.damage.excursions import Excursions
 from estimators.modes.following import Reading
-from estimators.numerics.arrays import Floats
-from estimators.numerics.state import State
+from estimators.numerics.arrays import Flags, Floats
+from estimators.numerics.state import State, nest, part
 
 _MOST_RECENT, _MOST_ARCHIVED = 40, 40
 _RECENT_TIME = 3 * thresholds.BENIGN_TIME
@@ -105,6 +106,7 @@ class Baseline:
         self.frequency_scatter = np.full(modes, _FIRST_SCATTER)
         self.shape_scatter = np.tile(_FIRST_SCATTER * np.eye(channels), (modes, 1, 1))
         self._scatter_weights = np.full((2, modes), _FIRST_WEIGHT)
+        self.excursions = Excursions.none(modes)
         self._last: Stretch | None = None
 
     @property
@@ -123,6 +125,12 @@ class Baseline:
         values = map(np.nan_to_num, (reading.log_frequencies, reading.shapes, reading.log_energies))
         weights = np.nan_to_num(1 / variances)
         frame = Stretch(start, stop, 1, self.epoch, conditions, 1.0 * found, weights, *values)
+        starts, level = self.excursions.run_start.copy(), self.excursions.level.copy()
+        ended = self.excursions.add(
+            frame.log_frequencies, weights[0] / self.frequency_scatter, start
+        )
+        if ended.any():
+            self._discount_excursions(ended, starts, level)
         if self._last is not None:
             self._learn_scatter(self._last, frame)
         self._last = frame
@@ -137,6 +145,7 @@ class Baseline:
     def begin_epoch(self, onset: float) -> None:
         """Take what has come since `onset` for a new state of the structure."""
         self.epoch += 1
+        self.excursions.settle(np.ones(len(self.frequency_scatter), np.bool_))
         self.recent = [
             replace(s, epoch=self.epoch) if (s.start + s.stop) / 2 > onset else s
             for s in self.recent
@@ -149,6 +158,7 @@ class Baseline:
         self.frequency_scatter = np.concatenate([self.frequency_scatter, fresh.frequency_scatter])
         self.shape_scatter = np.concatenate([self.shape_scatter, fresh.shape_scatter])
         self._scatter_weights = np.hstack([self._scatter_weights, fresh._scatter_weights])
+        self.excursions = self.excursions.widened(count)
         self._last = None
 
     def forget_shapes(self, channels: int) -> None:
@@ -213,6 +223,14 @@ class Baseline:
         weights = middle.weights / np.maximum(known * squares / _OUTLIER**2, 1)
         self.recent[-2] = replace(middle, weights=weights)
 
+    def _discount_excursions(self, modes: Flags, starts: Floats, level: Floats) -> None:
+        """Take weight from `modes` since their `starts`, until they agree with their `level`."""
+        for index, stretch in enumerate(self.recent):
+            squares = (stretch.log_frequencies - level) ** 2 * stretch.weights[0]
+            squares *= (modes & (stretch.stop > starts)) / self.frequency_scatter
+            if squares.max() > 1:
+                self.recent[index] = replace(stretch, weights=stretch.weights / squares.clip(1))
+
     def _join_a_pair(self, keep: float | None) -> None:
         """Join the neighbours that are shortest for their age, and most alike in conditions."""
         now, costs = self.recent[-1].stop, []
@@ -250,6 +268,7 @@ class Baseline:
             field.name: np.array([getattr(stretch, field.name) for stretch in self.stretches])
             for field in fields(Stretch)
         }
+        state |= nest("excursions", self.excursions.save())
         return state | {
             "totals": np.array([len(self.archive), self.epoch, self.frames]),
             "frequency_scatter": self.frequency_scatter.copy(),
@@ -269,4 +288,6 @@ class Baseline:
         baseline.frequency_scatter = state["frequency_scatter"].copy()
         baseline.shape_scatter = state["shape_scatter"].copy()
         baseline._scatter_weights = state["scatter_weights"].copy()
+        if excursions := part("excursions", state):  # the first two releases counted none
+            baseline.excursions = Excursions(**excursions).widened(0)
         return baseline

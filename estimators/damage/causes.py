@@ -2,7 +2,9 @@
 
 Under each cause the contrast is Gaussian, about that cause's pattern and with the pattern's error
 added to its covariance. Every result is the logarithm of a likelihood over that of no change,
-averaged over the sizes that the cause may have, and has one value for each set of data.
+averaged over the sizes that the cause may have, and has one value for each set of data:
+
+    Λ = mean over sizes of  N(d; pattern, Σ + error) / N(d; 0, Σ).
 """
 
 from functools import cached_property

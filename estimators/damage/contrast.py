@@ -68,7 +68,7 @@ class Contrasts:
         `without_epoch` is taken as not yet known, so that it can be measured again.
         """
         self.stretches = stretches = baseline.stretches
-        self.features = features
+        self.features, self.excursions = features, baseline.excursions
         self.times = np.array([(stretch.start + stretch.stop) / 2 for stretch in stretches])
         self.values = features.of(stretches)[None]  # (sets, stretches, features)
         epochs = np.array([s.epoch - (s.epoch == without_epoch) for s in stretches])

@@ -1,7 +1,8 @@
 """Looks for the time at which the structure changed, and weighs that change against its rivals.
 
 The odds of damage are its likelihood over the sum of the rivals' likelihoods, each multiplied by
-how often that rival occurs. "Nothing has changed" occurs once in every frame.
+how often that rival occurs. "Nothing has changed" occurs once in every frame, so that a
+finding is raised when  α Λ_damage > 1 / frame + Σ rate_i Λ_i  for the false-alarm rate α.
 """
 
 import math
@@ -13,7 +14,7 @@ from estimators.damage import thresholds
 from estimators.damage.causes import Causes, Location, log_mean, log_sum
 from estimators.damage.conditions import RECOVERY, SEASON
 from estimators.damage.contrast import Contrast, Contrasts, chi_square
-from estimators.damage.disturbance import Disturbance, disturbance_between, undisturbed
+from estimators.damage.disturbance import Disturbance, disturbance_between, usual_disturbance
 from estimators.damage.patterns import Patterns
 from estimators.numerics.arrays import Floats
 
@@ -60,7 +61,7 @@ class Detector:
         onsets = np.arange(self._first, len(self._ages))
         if not len(onsets):
             return None
-        steps = 1.0 * (np.arange(len(self._ages)) >= onsets[:, None])
+        steps = np.where(np.arange(len(self._ages)) >= onsets[:, None], 1.0, 0.0)
         scores = np.concatenate([self._scores(stack) for stack in self._contrasts.stacks(steps)])
         # No likelihood ratio can be larger than the best fit's.
         if scores.max() / 2 < self._needed(thresholds.FALSE_SUSPICIONS) + thresholds.CLEARED_BELOW:
@@ -80,8 +81,9 @@ class Detector:
     def at(self, onset: int) -> Weighed:
         """Weigh a change that begins with the stretch `onset`."""
         stretches, features = self._contrasts.stretches, self._contrasts.features
-        earlier = [s for s in stretches[:onset] if s.epoch == stretches[onset].epoch]
-        disturbance = disturbance_between(earlier or stretches[:onset], stretches[onset:])
+        earlier, later = stretches[:onset], stretches[onset:]
+        earlier = [s for s in earlier if s.epoch == later[0].epoch] or earlier
+        disturbance = disturbance_between(earlier, later, self._contrasts.excursions)
         contrast = self.contrast_at(onset)
         causes = self._causes(contrast, disturbance)
         damage, withdrawing, holding = self._weigh(onset, causes, disturbance)
@@ -156,7 +158,7 @@ class Detector:
             return np.empty(0)
         onset = max(int(np.flatnonzero(self._ages >= horizon)[-1]), self._first)
         step = contrasts.step(onset)
-        steady = undisturbed(contrasts.features.modes)
+        steady = usual_disturbance(contrasts.excursions, horizon)
         missed = np.empty((members, len(_TRIED)), dtype=np.bool_)
         # One by one, as the memory would grow with the square of their number.
         for member, losses in enumerate(self._patterns.of_drops(_TRIED)):

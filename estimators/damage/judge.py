@@ -21,6 +21,7 @@ from estimators.numerics.arrays import Floats
 _LIKELY = 0.5  # the chance from which a member is mentioned with a suspicion
 _WORTH_LISTING = 0.1  # a member's share of all members' chances
 _RECOVERED = 0.01  # the share of a softening that is no longer worth allowing for
+_EVENT_STRETCHES = 12  # within which a softening shows, if it does
 LOOSE_SIZE = 0.25  # the error of a size where the structure is not of the model's form
 _SIGNIFICANT_SIZE = 3.0  # standard deviations
 
@@ -61,8 +62,10 @@ class Judge:
         could first have been confirmed; the new one is returned."""
         weighed = self._detector(recovering=True).strongest()
         first_sign = weighed
-        if self._baseline.recent[-1].conditions[RECOVERY].max() > _RECOVERED:
-            # Softening by an earthquake is worth a suspicion, though it is expected to pass.
+        # Softening by an earthquake is worth a suspicion, though it is expected to pass. Shaking
+        # that comes every minute, as a bridge's lorries do, is not.
+        left = [s.conditions[RECOVERY][-1] for s in self._baseline.recent[-_EVENT_STRETCHES:]]
+        if left[-1] > _RECOVERED and (left[-1] > 2 * min(left) or self._findings.suspicion):
             plain = self._detector(recovering=False).strongest()
             if plain and plain.shift < 0 and not (weighed and weighed.suspicion > 0):
                 first_sign = plain._replace(rival="recovery")
@@ -151,7 +154,8 @@ class Judge:
         sides = ([s for s in contrasts.stretches if s.epoch == e] for e in (epoch - 1, epoch))
         earlier, later = sides
         if earlier and later:
-            contrast = disturbance_between(earlier, later).widened(contrast, features)
+            disturbance = disturbance_between(earlier, later, contrasts.excursions)
+            contrast = disturbance.widened(contrast, features)
         return Causes(contrast, features, patterns).locate(), contrasts.shift(contrast)
 
     def _placed(self, change: Confirmed, location: Location) -> Confirmed:

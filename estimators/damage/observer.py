@@ -31,7 +31,7 @@ class Observer:
     """Looks for modes at the first frame, the second, the fourth and so on, and follows them.
 
     While the first frames are still in memory, each search replaces the last, and the baseline is
-    measured again from them. Later searches only add modes.
+    measured again from them. Later searches only add modes, and wait for a full memory.
     """
 
     def __init__(self, seconds: float, channels: int) -> None:
@@ -43,25 +43,29 @@ class Observer:
         self._conditions = Conditions()
         self._frames: deque[Timed] = deque(maxlen=_KEPT_FRAMES)
         self._count = 0  # frames in this run
-        self._is_provisional = True
+        self._is_provisional, self._is_due = True, False
 
     def add(self, timed: Timed, suspected: float | None) -> bool:
         """Take the next frame, and return whether any mode was found in it.
 
         `suspected` is the onset of a change that is pending: no search is made across it.
         """
-        if timed.frame.heard.any():
+        known, is_heard = len(self.follower.homes), bool(timed.frame.heard.any())
+        if is_heard:
             self._frames.append(timed)
-            self._count += 1
-        count, known = self._count, len(self.follower.homes)
-        due = count & (count - 1) == 0 or count % (_LONGEST_PAUSE if known else _SEARCH_EVERY) == 0
-        due &= bool(timed.frame.heard.any()) and (suspected is None or not known)
-        if due and (not known or (self._is_provisional and count <= _KEPT_FRAMES)):
+            count = self._count = self._count + 1
+            pause = _LONGEST_PAUSE if known else _SEARCH_EVERY
+            self._is_due |= count & (count - 1) == 0 or count % pause == 0
+        # A search waits for the end of a suspicion, which a load's peak may have raised.
+        may_search = self._is_due and is_heard and (suspected is None or not known)
+        if may_search and (not known or self._is_provisional):
             self._search_afresh()
+            self._is_due, self._is_provisional = False, self._count < _KEPT_FRAMES
         else:
             self.record(self.follower.read(timed.frame), timed.start, timed.temperature, suspected)
-            if due and len(self._frames) > _KEPT_FRAMES // 8:
+            if may_search and len(self._frames) == _KEPT_FRAMES:
                 self._search_for_more()
+                self._is_due = False
         return not self.blind_frames
 
     def begin_epoch(self, onset: float) -> None:

@@ -2,8 +2,8 @@
 
 Nothing here is a level that a signal must pass. The first group states how often a false finding
 may be raised. The others state what healthy structures do, and how often. A finding is raised when
-its odds against all of that exceed one over the false-alarm rate, which by Ville's inequality holds
-the rate for as long as the healthy structure behaves as stated.
+its odds against all of that exceed one over the false-alarm rate. That threshold is Ville's
+inequality's. It is a basis of design and no proof, as onsets are searched and scatter is learnt.
 """
 
 import math
@@ -54,6 +54,7 @@ RANDOM_SCATTER, RUN_FRAMES = 2.0, 4
 # A mode that has grown louder or quieter than the rest may have a machine in its band. Its peak is
 # then uncertain by this fraction of its frequency, times the share of its energy that is new.
 PULL = 0.1
+JUMP = 4.0  # standard deviations between two readings, which chance gives once in 16,000 frames
 GAIN_DRIFT = 0.003  # of a sensor: 0.01 % for each kelvin, from the ADXL355's data sheet
 
 # What else changes the modes: how often a second, and by how much as a standard deviation.

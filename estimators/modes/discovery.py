@@ -28,6 +28,9 @@ _LIKE_SHAPE = 0.7
 # A load's peak, such as walkers' or a rotor's, scatters far more than a mode can: the median of
 # its squared steps over their variance passes this, where a mode's is 0.5 to 2.
 _RESTLESS, _ENOUGH_FRAMES = 6.0, 12
+# Each walker has their own pace, while a mode is read at one place in this share of the frames:
+_PLACED = 1 / 3
+_AGREEING, _UNSTEADY = 2.5, 0.01  # to within so many standard deviations, and this for the weather
 _MOST_FRAMES = 12  # that a damping is fitted to
 
 
@@ -130,12 +133,21 @@ def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share:
         track, variance = tracks[mode, found[mode]], variances[mode, found[mode]]
         scatter = np.median(np.diff(track) ** 2 / (variance[1:] + variance[:-1]))
         kept[mode] &= scatter < _RESTLESS
+        kept[mode] &= _at_one_place(track, variance).sum() >= share / _MOSTLY * _PLACED * len(
+            readings
+        )
     order = np.argsort(-found.sum(axis=1), kind="stable")
     for first, second in combinations(order[kept[order]], 2):
         together = (np.abs(tracks[first] - tracks[second]) < _APART / 2).sum()
         alike = mac(follower.shapes[first], follower.shapes[second]) > _LIKE_SHAPE
         kept[second] &= not (kept[first] and alike and 3 * together >= found[second].sum())
     return np.asarray(kept & (np.cumsum(kept) <= _MOST_MODES))
+
+
+def _at_one_place(track: Floats, variances: Floats) -> Flags:
+    """Return the largest set of readings that agree, of a `track` of logarithms."""
+    agree = (track - track[:, None]) ** 2 < _AGREEING**2 * variances + _UNSTEADY**2
+    return np.asarray(agree[agree.sum(axis=1).argmax()])
 
 
 def _is_among(known: Sequence[_Candidate], new: _Candidate, seconds: float) -> bool:
@@ -153,9 +165,11 @@ def _refine(follower: ModeFollower, frames: Sequence[Frame], readings: Sequence[
         seen = [pair for pair in zip(frames, readings, strict=True) if pair[1].variances[mode] > 0]
         if not seen:
             continue
-        frequencies = np.exp([reading.log_frequencies[mode] for _, reading in seen])
-        # The earlier frames, as the structure may have changed since.
-        follower.homes[mode] = np.median(frequencies[: -(-len(seen) // 3)])
+        track, variances = np.array(
+            [(r.log_frequencies[mode], r.variances[mode]) for _, r in seen]
+        ).T
+        frequencies = np.exp(track)
+        follower.homes[mode] = np.median(frequencies[_at_one_place(track, variances)])
         shapes = np.array([reading.shapes[mode] for _, reading in seen])
         if len(shapes := shapes[np.isfinite(shapes[:, 0])]):
             shape = np.median(shapes, axis=0)

@@ -1,7 +1,7 @@
 """Known modes, measured again in each frame."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -22,9 +22,9 @@ _FOLLOWING = 0.25  # the share of a frame in the running frequency and shape
 _WEATHER = 0.15  # the most by which all frequencies' logarithms move together while healthy
 _A_PEAK = 2.5  # times the power beside it
 _KEPT = 6  # frames from before the modes moved
-# It takes so many frames to tell a load's peak from a mode. Until then, one that vanishes while
-# others stay is likelier to have been a load's than to have jumped alone.
-_PROVING_FRAMES = 16
+# A mode that vanishes while others stay is likelier drowned by a load, or was a load's peak, than
+# to have jumped alone. So it must have moved as another did, or been missed for so many frames.
+_MISSED_FRAMES = 16
 _FARTHEST = (0.3, 1.6)  # factors on a frequency between two frames
 
 
@@ -65,7 +65,7 @@ class ModeFollower:
     shapes: Floats  # (modes, channels), of unit length, as they were of late
     centres: Floats = field(default_factory=lambda: np.empty(0))  # (modes,), Hz, likewise
     _previous: Frame | None = None
-    _frames: int = 0  # read so far
+    _missed: Counter[int] = field(default_factory=Counter)  # frames in a row, by mode
     _tones: dict[int, Tone] = field(default_factory=dict)  # by mode, when it was last found
     _at_home: deque[tuple[Frame, Flags]] = field(default_factory=lambda: deque(maxlen=_KEPT))
 
@@ -101,13 +101,14 @@ class ModeFollower:
         # A load can hide one mode, but only a changed structure moves most of them.
         if lost.any() and 2 * (lost | strayed).sum() >= count and self._previous is not None:
             self._search(frame, self._previous, sightings)
-        self._previous, self._frames = frame, self._frames + 1
+        self._previous = frame
         self._keep_to_own_peaks(frame, sightings, homes)
         unseen = [sighting is None for sighting in sightings]
         self.shapes[unseen] = shapes_before[unseen]
 
         values, shapes = np.full((5, count), np.nan), np.full(self.shapes.shape, np.nan)
         for mode, sighting in enumerate(sightings):
+            self._missed[mode] = 0 if sighting else self._missed[mode] + 1
             if sighting is None:
                 continue
             frequency = sighting.resonance.cycles / self.seconds
@@ -199,7 +200,9 @@ class ModeFollower:
 
     def _homes_in_this_weather(self) -> Floats:
         moves = np.log(self.centres / self.homes)
-        shared = float(np.median(moves)) if len(moves) > 2 else 0.0
+        # Of an even number, half may be a load's peaks, so the smaller of the middle two counts.
+        middle = np.sort(moves)[(len(moves) - 1) // 2 : len(moves) // 2 + 1]
+        shared = float(np.clip(0, middle[0], middle[-1])) if len(moves) > 2 else 0.0
         return self.homes * (math.exp(shared) if abs(shared) < _WEATHER else 1.0)
 
     def _keep_to_own_peaks(
@@ -270,24 +273,36 @@ class ModeFollower:
 
         A changed structure may have less damping, so here a sharp peak is no sign of a tone.
         """
+        held = {mode: s.resonance.cycles for mode, s in enumerate(sightings) if s}
+        peaks = common_peaks([previous, frame])[: 2 * len(sightings)]
+        likenesses = np.array([self.shapes @ peak.shape for peak in peaks]).reshape(
+            -1, len(sightings)
+        )
+        ratios = np.array([peak.cycles for peak in peaks])[:, None] / self.seconds / self.centres
+        scores = likenesses**2 - np.abs(np.log(ratios)) / 4
+        free = (likenesses**2 > _LIKE_SHAPE) & (ratios > _FARTHEST[0]) & (ratios < _FARTHEST[1])
+        free[:, list(held)] = False
+        for index, peak in enumerate(peaks):
+            free[index] &= all(abs(peak.cycles / c - 1) >= _NARROWEST / 2 for c in held.values())
+
         found: dict[int, tuple[float, Sighting]] = {}
-        held = [s.resonance.cycles for s in sightings if s]
-        for peak in common_peaks([previous, frame])[: 2 * len(sightings)]:
-            centre, likeness = peak.cycles / self.seconds, self.shapes @ peak.shape
-            ratios = centre / self.centres
-            free = np.array([s is None and m not in found for m, s in enumerate(sightings)])
-            free &= (likeness**2 > _LIKE_SHAPE) & (ratios > _FARTHEST[0]) & (ratios < _FARTHEST[1])
-            if not free.any() or any(abs(peak.cycles / c - 1) < _NARROWEST / 2 for c in held):
-                continue
-            mode = int(np.argmax(np.where(free, likeness**2 - np.abs(np.log(ratios)) / 4, -9)))
-            shape = peak.shape * np.sign(likeness[mode])
+        while free.any():
+            index, mode = map(
+                int, np.unravel_index(np.where(free, scores, -9).argmax(), free.shape)
+            )
+            centre = peaks[index].cycles / self.seconds
+            shape = peaks[index].shape * np.sign(likenesses[index, mode])
             now, before = (
                 self.sight(each, mode, centre, shape, toneless=True) for each in (frame, previous)
             )
+            free[index] = False
             if now and before and min(s.resonance.evidence for s in (now, before)) > 2 * FOUND:
-                found[mode] = centre, now
-        is_doubtful = len(found) == 1 and bool(held) and self._frames < _PROVING_FRAMES
-        if 2 * len(found) >= sum(sighting is None for sighting in sightings) and not is_doubtful:
+                found[mode], free[:, mode] = (centre, now), False
+        if len(found) == 1 and held and self._missed[mode := min(found)] < _MISSED_FRAMES:
+            moves = np.array(list(held.values())) / self.seconds / self.homes[list(held)]
+            if np.abs(np.log(moves * self.homes[mode] / found[mode][0])).min() > _NARROWEST / 2:
+                return
+        if 2 * len(found) >= len(sightings) - len(held):
             for mode, (centre, sighting) in found.items():
                 self.centres[mode], self.shapes[mode] = centre, sighting.shape
                 sightings[mode] = sighting
