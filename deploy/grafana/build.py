@@ -87,7 +87,8 @@ def structure():
             "Fatigue and remaining life",
             'SELECT last(used_life) AS "life used", alarm, remaining_life AS "remaining life", '
             'remaining_life_low AS "at least", remaining_life_high AS "at most", '
-            'is_lower_bound AS "only a lower bound", uncovered_share AS "time not measured" '
+            'is_lower_bound AS "only a lower bound", is_one_burst AS "mostly from one burst", '
+            'uncovered_share AS "time not measured" '
             f"FROM fatigue WHERE {SITE_NOW} GROUP BY hotspot",
             "If the loading so far goes on, with the 95 % interval. Empty while it is not known, "
             "or where no damage has been counted.",

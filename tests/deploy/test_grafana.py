@@ -119,6 +119,8 @@ def shaken_tower(folder):
         hotspots=[
             {"name": "base", "stress": {"u1": 4000}, "curve": 71, "alarm_at": 1e-9},
             {"name": "top", "stress": {"u3": 4000}, "curve": {"log_a": 12.164, "m": 3}},
+            # After one earthquake only a detail that is used up is given a remaining life.
+            {"name": "old", "stress": {"u2": 4000}, "curve": 71, "initial_damage": 1},
         ],
     )
     record = sample(site, build_world(site, str(folder / "scenario.yaml")), SECONDS + 40).values
@@ -293,7 +295,7 @@ def test_through_start_up_and_faults_each_field_has_the_type_that_the_manual_giv
     assert types == {
         "string": {
             *("message", "problem", "file", "peak_channel", "version", "host", "site_file"),
-            *("event", "copy", "data", "state", "reason"),
+            *("event", "copy", "data", "state", "reason", "place"),
         },
         "boolean": {"connected", "time_trusted", "clock_synchronised", "baseline_learnt"},
         "integer": {
