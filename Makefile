@@ -3,13 +3,19 @@ BIN := .venv/bin
 # The build compiles the kernels, which serve only the same numba. Older pips read the first name.
 PINNED := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt
 
-.PHONY: demo test test-arm lint validate bench soak servers schema screenshots
+.PHONY: demo test pytest test-arm lint validate bench soak servers schema screenshots
 
 demo: .venv/installed
 	$(BIN)/structwatch demo $(ARGS)
 
-test: lint servers
-	$(BIN)/pytest -n 2 $(ARGS)
+# Installing and linting each use one core, so something else runs beside them.
+test:
+	@$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+# Three workers keep two cores busy, since the tests of the service wait in real time.
+# Many tests start the command, and without bytecode each start would compile the source anew.
+pytest: .venv/installed-dev servers
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 test-arm: | .venv/bin/pip
 	sh tests/support/arm-python.sh -m pytest -p no:cacheprovider $(or $(ARGS),tests/estimators)

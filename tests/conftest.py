@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--hardware", metavar="SITE", help="run the drivers' contract on its sensors")
+
+
+def pytest_collection_finish():
+    """Spare the collector the modules and the tests, which stay to the end anyway."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

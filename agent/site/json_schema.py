@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from functools import cache
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
@@ -20,6 +21,11 @@ _RENAMED = {
     "le": "maximum",
 }
 _COMMENTED_FIELD = re.compile(r"^    (\w+): .*?  # (.*)$", re.MULTILINE)
+
+
+@cache
+def _comments(section: type) -> list[tuple[str, str]]:
+    return _COMMENTED_FIELD.findall(inspect.getsource(section))
 
 
 class _ForEditors(GenerateJsonSchema):
@@ -46,7 +52,7 @@ class _ForEditors(GenerateJsonSchema):
         full = super().model_schema(schema)
         for section in schema["cls"].__mro__:
             if section.__module__.startswith("agent."):
-                for key, comment in _COMMENTED_FIELD.findall(inspect.getsource(section)):
+                for key, comment in _comments(section):
                     full.get("properties", {}).get(key, {}).setdefault("description", comment)
         return full
 
@@ -57,6 +63,7 @@ def _renamed(value: Any) -> Any:
     return list(map(_renamed, value)) if isinstance(value, list) else value
 
 
+@cache
 def schema_text() -> str:
     schema = Site.model_json_schema(schema_generator=_ForEditors)
     heading = {"$schema": _ForEditors.schema_dialect, "title": "structwatch site file"}

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 STANDARD_GRAVITY = 9.80665
 
@@ -76,6 +77,7 @@ def si_factor(unit: str, quantity: str) -> float | None:
     return units.get(spelling)
 
 
+@lru_cache(maxsize=256)  # a serial log asks again on every line
 def quantity_in(unit: str) -> str | None:
     """Return the first quantity that has `unit`."""
     return next((quantity for quantity in UNITS if si_factor(unit, quantity)), None)
