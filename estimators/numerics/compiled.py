@@ -47,7 +47,9 @@ def in_place_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile `function`, which makes no array, into its callers. Python cannot call it."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    # Not inlined, each array that it is given would be seven words to copy.
+    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 def _imported_kernels(namespace: dict[str, Any]) -> set[str]:

@@ -6,6 +6,7 @@ and as fast as BLAS on larger matrices, whose zeros it can skip.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from estimators.numerics.compiled import subroutine
 # A tile is four strips of 64 bytes, which fits the vector registers of x86-64 and of 64-bit ARM.
 _STRIPS, _STRIP_BITS = 4, 512
 TILE = _STRIPS * _STRIP_BITS // 64  # a vector's product is fastest with a multiple of these columns
+_PANEL = 16  # tiles across, done for all rows in turn so that a wide matrix stays in the cache
 
 
 def terms_of(left: NDArray[Any]) -> Integers:
@@ -106,11 +108,14 @@ class _Product:
         down, across = (_STRIPS, self._count) if is_matrix else (1, _STRIPS * self._count)
         last_row = builder.sub(height, index(1))
         last_column = builder.sub(self._width, index(self._count))
-        with cgutils.for_range_slice(builder, index(0), height, index(down)) as (top, band):
-            rows = self._within(top, range(down), last_row)
-            with cgutils.for_range_slice(builder, index(0), self._width, index(across)) as (at, _):
-                columns = self._within(at, range(0, across, self._count), last_column)
-                self._write_tile(band, [(row, column) for row in rows for column in columns])
+        loop, panel = partial(cgutils.for_range_slice, builder), index(_PANEL * across)
+        with loop(index(0), self._width, panel) as (first, _):
+            (stop,) = self._within(builder.add(first, panel), range(1), self._width)
+            with loop(index(0), height, index(down)) as (top, band):
+                rows = self._within(top, range(down), last_row)
+                with loop(first, stop, index(across)) as (at, _):
+                    columns = self._within(at, range(0, across, self._count), last_column)
+                    self._write_tile(band, [(row, column) for row in rows for column in columns])
 
     def _write_tile(self, band: Any, places: list[tuple[Any, Any]]) -> None:
         builder, index, zeros = self._builder, self._index, self._lanes(None)
