@@ -38,7 +38,7 @@ class BlockFilter:
     """Runs blocks, and finds the variances that suit them. It keeps no state."""
 
     def __init__(self, model: JointModel, method: Method) -> None:
-        self.model, self._method = model, method
+        self.model, self._method, self._is_trial = model, method, False
         self.rules = VarianceRules(model)
         self.wander = _WANDER**2 / model.plant.sample_rate
 
@@ -47,9 +47,10 @@ class BlockFilter:
         quiet = is_noise(samples[:, motion] - moments.mean[motion])
         return Block(before, samples, keep, variances, moments, quiet)
 
-    def not_iterated(self) -> "BlockFilter":
+    def for_trials(self) -> "BlockFilter":
+        """Return one whose passes are trials, and whose updates are not iterated."""
         plain = copy(self)
-        plain._method = self._method._replace(iterations=1)
+        plain._method, plain._is_trial = self._method._replace(iterations=1), True
         return plain
 
     def run(self, block: Block, jump: Floats | float | None = 0.0) -> Pass:
@@ -80,7 +81,7 @@ class BlockFilter:
             # By then iterating gains nothing, and Jacobians that depend on the noise add a bias.
             if (at_most < _KNOWN**2).any():
                 method = method._replace(iterations=1)
-        return Pass(model, method, before, samples, noise, block.keep, unseen)
+        return Pass(model, method, before, samples, noise, block.keep, unseen, self._is_trial)
 
     def attempt(self, block: Block, jump: Floats | float | None = 0.0) -> tuple[Block, Pass]:
         """Run a block. If it throws the parameters, first fit its variances with those held."""

@@ -23,7 +23,9 @@ from estimators.numerics.arrays import Floats
 # unsettled goes into `Round.doubt`.
 _SHARE = 0.01  # of the last round's information, which the next round starts with
 _STRIDE = 0.15  # the standard deviation that a round allows the parameters while they are far off
-_SCAN = np.arange(-7, 8) / 3  # standard deviations of a factor common to all stiffnesses
+# A factor common to all stiffnesses is sought in steps of a third of its standard deviation. The
+# grown variances make its cost smooth, so a few of them are tried first, and then those downhill.
+_SCAN_STEP, _SCAN_REACH, _COARSE_SCAN = 1 / 3, 7, (-6, -3, 0, 3, 6)
 _WORTH_A_SCAN = 0.1  # the standard deviation of that factor's logarithm
 _LONGEST = 8.0  # times the plain step
 _CREEP = 3.0  # times the last round's move may be still to come
@@ -72,7 +74,7 @@ class GlobalIteration:
 
     def __init__(self, filter_: BlockFilter) -> None:
         # The rounds do the iterating here. Within a step it only unsettles a wide estimate.
-        self._filter, self._model = filter_.not_iterated(), filter_.model
+        self._filter, self._model = filter_.for_trials(), filter_.model
 
     def search(self, blocks: list[Block]) -> Round:
         """Find the parameters and the variances from a start that may be far off."""
@@ -110,7 +112,7 @@ class GlobalIteration:
         anchor = blocks[0].before
         for _ in range(3):
             blocks = self._with_better_variances(self._held_round(blocks, anchor), trust_loads=True)
-        round_ = self._held_round(blocks, self._scan(blocks))
+        round_ = self._scan(blocks)
         for _ in range(8):
             with suppress(DivergedError):
                 near = priors.drawn_to(anchor, round_.after, _STRIDE)
@@ -121,21 +123,23 @@ class GlobalIteration:
             blocks = self._with_better_variances(round_, trust_loads=True)
         return self.refine_with_best_hold(round_.blocks, round_.after, rounds=20)
 
-    def _scan(self, blocks: list[Block]) -> StateEstimate:
-        """Return the first estimate with all stiffnesses scaled by the likeliest factor."""
-        anchor, stiffness = blocks[0].before, np.flatnonzero(self._model.roles == Role.STIFFNESS)
-        if not len(stiffness):
-            return anchor
-        spread = np.sqrt(anchor.covariance[np.ix_(stiffness, stiffness)].mean())
-        if spread < _WORTH_A_SCAN:
-            return anchor
-        scored = []
-        for deviations in _SCAN:
-            scaled = priors.shifted(
-                anchor, deviations * spread * (self._model.roles == Role.STIFFNESS)
-            )
-            scored.append((self._held_round(blocks, scaled).cost + 2 * deviations**2, scaled))
-        return min(scored, key=lambda pair: pair[0])[1]
+    def _scan(self, blocks: list[Block]) -> Round:
+        """Return the held round with all stiffnesses scaled by the likeliest factor."""
+        anchor, stiffness = blocks[0].before, self._model.roles == Role.STIFFNESS
+        own = priors.parameters_of(anchor).covariance[np.ix_(stiffness, stiffness)]
+        if not own.size or (spread := math.sqrt(own.mean())) < _WORTH_A_SCAN:
+            return self._held_round(blocks, anchor)
+
+        rounds, costs = {}, {}
+        steps = set(_COARSE_SCAN)
+        while steps:
+            for step in steps:
+                scaled = priors.shifted(anchor, step * _SCAN_STEP * spread * stiffness)
+                rounds[step] = self._held_round(blocks, scaled)
+                costs[step] = rounds[step].cost + 2 * (step * _SCAN_STEP) ** 2
+            best = min(costs, key=costs.__getitem__)
+            steps = {step for step in (best - 1, best + 1) if abs(step) <= _SCAN_REACH} - set(costs)
+        return rounds[best]
 
     def _converge(self, round_: Round, rounds: int) -> Round:
         """Variances and parameters can creep along a ridge together, so steady steps grow."""

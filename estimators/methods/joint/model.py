@@ -23,6 +23,8 @@ _EXACTEST = 5e-4  # our judgement: no structure follows its model closely enough
 # rad a step that the last mode may move before the terms are made anew. What a first-order
 # expansion leaves out is then half its square, far below the step's damping.
 _PHASE_RADIUS = 0.01
+# The most for a parameter's logarithm. A condensed model is only nearly linear in its parameters.
+_WIDEST_RADIUS, _WIDEST_CONDENSED = 0.25, 0.05
 
 
 class JointModel:
@@ -103,17 +105,21 @@ class JointModel:
         self.work = Workspace.blank(
             self.carry, len(self.start), moving + springs, self.observed, len(columns)
         )
+        self._linear = np.flatnonzero(self.roles != Role.HYSTERESIS)
+        # The parameters as they are, and then with each that is in a matrix a little larger.
+        steps = np.eye(1 + len(self.start), len(self.start), k=-1)
+        self._nearby = 1 + _DIFFERENCE * steps[[0, *(1 + self._linear)]]
+        widest = _WIDEST_RADIUS if plant.full is None else _WIDEST_CONDENSED
+        self._radius = np.full(len(self.start), np.inf)
+        self._radius[self._linear] = min(max(_PHASE_RADIUS / self.step_angles[-1], 0.01), widest)
 
     def expand(self, reference: Floats, hold: Hold) -> Dynamics:
         """Return the dynamics, exact at the parameter states `reference` and linear near them."""
         values, moving = self.start * np.exp(reference), self.motion.stop - self.motion.start
-        # The plant at those values, and then with each parameter of a matrix a little larger.
-        linear = np.flatnonzero(self.roles != Role.HYSTERESIS)
-        factors = 1 + _DIFFERENCE * np.eye(1 + len(values), len(values), k=-1)
-        sampled = self._sample(values * factors[[0, *(1 + linear)]], hold)
+        sampled = self._sample(values * self._nearby, hold)
         terms = np.zeros((1 + len(values), moving + self.observed, self.states))
         terms[0] = sampled[0, : terms.shape[1]]
-        terms[1 + linear] = (sampled[1:, : terms.shape[1]] - terms[0]) / _DIFFERENCE
+        terms[1 + self._linear] = (sampled[1:, : terms.shape[1]] - terms[0]) / _DIFFERENCE
         biased = self.biased[self.biased < self.observed]
         terms[0, moving + biased, self.bias_of[biased]] = 1
 
@@ -121,13 +127,12 @@ class JointModel:
         deformation, shape, shape_states = self._springs(reported)
         elastic = deformation - unit[self.slips]
         outputs = np.vstack([reported, elastic, unit[self.parameters]])[self._output_order]
-        radius = min(max(_PHASE_RADIUS / self.step_angles[-1], 0.01), 0.05)
         return Dynamics(
             motion=np.concatenate([terms[:, :moving], np.zeros((len(terms), *elastic.shape))], 1),
             readings=terms[:, moving:].copy(),
             outputs=outputs,
             reference=reference.copy(),
-            radius=np.where(self.roles == Role.HYSTERESIS, np.inf, radius),
+            radius=self._radius,
             carry=self.carry,
             terms=self._terms,
             back_terms=self._back_terms,

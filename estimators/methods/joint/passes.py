@@ -67,7 +67,7 @@ class Pass:
 
     `noise` is the diagonal of Q, then that of R. `after` is the estimate once the first `keep`
     samples are taken; the rest only serve the smoother. The samples are taken to say nothing of
-    the `unseen` parameters.
+    the `unseen` parameters. A pass that is only a trial saves time by having no outputs.
     """
 
     def __init__(
@@ -79,10 +79,11 @@ class Pass:
         noise: Floats,
         keep: int,
         unseen: Integers,
+        is_trial: bool = False,
     ) -> None:
         self._model, self._method, self._samples, self._keep = model, method, samples, keep
-        self.noise, self._unseen = noise, unseen
-        self._trace = _blank_trace(model, len(samples))
+        self.noise, self._unseen, self._before, self._is_trial = noise, unseen, before, is_trial
+        self._trace = _blank_trace(model, len(samples), has_outputs=not is_trial)
         self._sums: Floats | None = None
         self.after = self._advance(before, 0, keep)
         squares, log_det, readings = self._trace.fit[:keep].sum(axis=0).tolist()
@@ -90,6 +91,13 @@ class Pass:
         self.cost = (squares + log_det) / 2  # the negative log-likelihood
         # The mean normalised innovation squared, which is 1 where the variances are right.
         self.nis = squares / readings if readings else 1.0
+
+    def with_outputs(self) -> "Pass":
+        """Return this pass, done again if it was a trial."""
+        if not self._is_trial:
+            return self
+        given = self._before, self._samples, self.noise, self._keep, self._unseen
+        return Pass(self._model, self._method, *given)
 
     def smooth(self) -> Floats:
         """Smooth the named loads. Returns `run_backward`'s sums."""
@@ -123,6 +131,8 @@ class Pass:
             if _has_strayed(parameters, dynamics.reference, dynamics.radius):
                 dynamics = self._model.expand(parameters, estimate.hold)
             used = _without(dynamics, self._unseen)
+            if self._is_trial:
+                used = used._replace(outputs=used.outputs[:0])
             row = run_forward(
                 used, *self._method, self.noise, samples, z, P, self._trace, row, self._model.work
             )
@@ -155,8 +165,9 @@ def _without(dynamics: Dynamics, parameters: Integers) -> Dynamics:
     return dynamics._replace(motion=motion, readings=readings)
 
 
-def _blank_trace(model: JointModel, samples: int) -> Trace:
-    outputs, states, observed = model.output_count, model.states, model.observed
+def _blank_trace(model: JointModel, samples: int, has_outputs: bool) -> Trace:
+    outputs, loads = (model.output_count, len(model.plant.loads)) if has_outputs else (0, 0)
+    states, observed = model.states, model.observed
     return Trace(
         mean=np.empty((samples, outputs)),
         variance=np.empty((samples, outputs)),
@@ -166,5 +177,5 @@ def _blank_trace(model: JointModel, samples: int) -> Trace:
         seen=np.empty((samples, observed, states)),
         gain=np.empty((samples, observed, states)),
         innovation=np.empty((samples, observed)),
-        loads=np.empty((samples, len(model.plant.loads), states)),
+        loads=np.empty((samples, loads, states)),
     )

@@ -149,6 +149,7 @@ class RecursiveRun:
         self.misfit.bias = np.maximum(self.misfit.bias, found.doubt)
 
     def _report(self, before: StateEstimate, done: Pass) -> Estimates:
+        done = done.with_outputs()
         if self._model.estimates_loads:
             done.smooth()
         self.misfit.add(
