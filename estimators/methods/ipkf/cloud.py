@@ -8,7 +8,7 @@ from estimators.methods.ipkf import particle_kernels as kernels
 from estimators.methods.ipkf.particle_kernels import Singles, Steps
 from estimators.numerics.arrays import Floats
 
-TILE = 128  # particles whose work fits the first levels of the cache
+TILE = 80  # particles whose work fits the first level of the cache; the usual 2000 fill whole tiles
 _SHRINKAGE = 0.8  # α of Eq. 24, at the low end of the paper's range, as it acts only on resampling
 # Effective numbers of particles, as shares of all. Half is the usual rule; these are empirical.
 _RESAMPLE_BELOW = 0.4
@@ -30,6 +30,8 @@ class Cloud:
         self._even = np.float32(1 / count) * (np.arange(tiles * TILE) < count).reshape(tiles, TILE)
         self._weights, self._likelihoods = self._even.copy(), np.zeros_like(self._even)
         self.widen(covariance)
+        # The first resampling may be hours away, and must not wait for the compiler.
+        kernels.inherit(self._states, np.empty(0, np.int64), self._spare[:0])
 
     @property
     def covariance(self) -> Floats:

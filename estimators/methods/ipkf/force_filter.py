@@ -20,7 +20,8 @@ class Score(NamedTuple):
 class ForceFilter:
     """Filters and smooths one window. It keeps no state, only the arrays of its last run."""
 
-    def __init__(self, model: Model, window: int) -> None:
+    def __init__(self, model: Model, window: int, frame: int) -> None:
+        """Outputs are wanted for the first `frame` samples of the `window`."""
         self._model = model
         channels, states, rows = model.channels, model.states, model.state_rows.stop
         self.x = np.empty((window + 1, states))  # predictions
@@ -29,7 +30,7 @@ class ForceFilter:
         self.gain = np.empty((window, channels, states))  # on the whitened innovations
         self.innovations = np.empty((window, channels))
         self._cross = np.empty((window, states, rows))
-        self._score, self._information = np.empty((window, rows)), np.empty((window, rows, rows))
+        self._score, self._information = np.empty((window, rows)), np.empty((frame, rows, rows))
         self._driven = np.empty((len(model.columns_of), window, rows))
 
     def run(
@@ -44,8 +45,9 @@ class ForceFilter:
         force_kernels.filter_forward(
             samples, J, terms_of(J), self._noise, self.x, self.covariance, self._cross, *trace
         )
+        self._total = np.zeros_like(self._information[0])
         force_kernels.smooth_backward(
-            self._J_T, terms_of(self._J_T), *trace, self._score, self._information
+            self._J_T, terms_of(self._J_T), *trace, self._score, self._information, self._total
         )
 
     def score_of_variances(self) -> Score:
@@ -55,7 +57,7 @@ class ForceFilter:
         # The gradient is half of each noise's squared score less what that is on average.
         scores = self._score @ noise
         found = np.bincount(model.variance_of, (scores**2).sum(axis=0))
-        on_average = ((self._information.sum(axis=0) @ noise) * noise).sum(axis=0)
+        on_average = ((self._total @ noise) * noise).sum(axis=0)
         expected = np.bincount(model.variance_of, on_average)
         for driven, columns in zip(self._driven, model.columns_of, strict=True):
             np.dot(scores[:, columns], noise[:, columns].T, out=driven)
@@ -67,11 +69,16 @@ class ForceFilter:
         return Score((found - expected) / 2, echoes.T @ echoes / 2)
 
     def deformations(self) -> tuple[Floats, Floats]:
-        """Return the predicted deformations (window, deformations), and their gains."""
+        """Return the deformations (window, deformations), and the gains of those over the step.
+
+        Those at the sample are as predicted. Those over the step have been corrected by it.
+        """
         rows, channels = self._model.deformation_rows, self._model.channels
-        matrix = self._sampled.matrix[rows]
-        shared = matrix @ self._cross[..., :channels] + self._noise[rows, :channels]
-        return self.x[:-1] @ matrix.T, shared @ self.whitener.mT
+        matrix, later = self._sampled.matrix[rows], slice(len(self._model.owner), None)
+        shared = matrix[later] @ self._cross[..., :channels] + self._noise[rows][later, :channels]
+        deformations, gains = self.x[:-1] @ matrix.T, shared @ self.whitener.mT
+        deformations[:, later] += (gains @ self.innovations[:, :, None])[:, :, 0]
+        return deformations, gains
 
     def deformation_covariance(self, sample: int) -> Floats:
         """Return the covariance of [channels, next state] with the deformations, as predicted."""
@@ -79,13 +86,13 @@ class ForceFilter:
         shared: Floats = self._sampled.matrix[rows] @ self._cross[sample] + self._noise[rows]
         return shared.T
 
-    def outputs(self, count: int) -> tuple[Floats, Floats]:
-        """Return the mean and variance of the first `count` samples' outputs, given the window."""
+    def outputs(self) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the first frame's outputs, given the window."""
         rows = self._model.output_rows
         matrix, noise = self._sampled.matrix[rows], self._sampled.noise[rows]
-        shared = matrix @ self._cross[:count] + self._noise[rows]
-        mean = self.x[:count] @ matrix.T + np.vecdot(shared, self._score[:count, None])
-        prior = np.vecdot(matrix @ self.covariance[:count], matrix)
+        stored = self.covariance, self._cross, self._score, self._information
+        moved, prior, explained = force_kernels.smooth_outputs(
+            matrix, terms_of(matrix), self._noise[rows], *stored
+        )
         prior += noise**2 @ self._variances[self._model.variance_of]
-        explained = np.vecdot(shared @ self._information[:count], shared)
-        return mean, np.maximum(prior - explained, 1e-9 * prior)
+        return self.x[: len(moved)] @ matrix.T + moved, np.maximum(prior - explained, 1e-9 * prior)

@@ -87,8 +87,11 @@ def smooth_backward(
     innovations: Floats,
     score: Floats,
     information: Floats,
+    total_information: Floats,
 ) -> None:
     """Fill in each sample's `score` and its covariance `information`, both over the rows of J.
+
+    `information` may have room for the first samples only. All are added to `total_information`.
 
     The whole window moves the estimate of any quantity by its covariance with those rows times the
     score, and takes the quadratic form in the information off its variance. With K = C S⁻¹, and r
@@ -102,7 +105,7 @@ def smooth_backward(
     K_T, mixed = np.empty((channels, states)), np.empty((channels, states))
     product = np.empty((channels + states, states))
     for k in range(len(gain) - 1, -1, -1):
-        W, own, now = whitener[k], score[k], information[k]
+        W, own, now = whitener[k], score[k], information[min(k, len(information) - 1)]
         multiply(W.T, gain[k], K_T, None)
         multiply(K_T, N, mixed, None)
         for i in range(channels):
@@ -129,8 +132,43 @@ def smooth_backward(
             for n in range(len(own)):
                 total += J_T[i, n] * own[n]
             r[i] = total
+        for i in range(now.size):
+            total_information.flat[i] += now.flat[i]
         multiply(J_T, now, product.T, terms)
         multiply(J_T, product, N, terms)
+
+
+@kernel
+def smooth_outputs(
+    C: Floats,
+    terms: Integers,
+    noise: Floats,
+    P: Floats,
+    cross: Floats,
+    score: Floats,
+    information: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return how the window moves C x + v, the diagonal of C P Cᵀ, and what the window explains.
+
+    `terms` are those of C, and `noise` is v's covariance with what the noise adds to the rows of J.
+    """
+    results = np.zeros((3, len(information), len(C)))
+    CP, shared, weighted = np.empty_like(C), np.empty_like(noise), np.empty_like(noise)
+    for k in range(len(information)):
+        multiply(C, P[k], CP, terms)
+        multiply(C, cross[k], shared, terms)
+        for i in range(noise.size):
+            shared.flat[i] += noise.flat[i]
+        multiply(shared, information[k], weighted, None)
+        for i in range(len(C)):
+            moved = prior = explained = 0.0
+            for j in range(C.shape[1]):
+                prior += CP[i, j] * C[i, j]
+            for j in range(noise.shape[1]):
+                moved += shared[i, j] * score[k, j]
+                explained += shared[i, j] * weighted[i, j]
+            results[0, k, i], results[1, k, i], results[2, k, i] = moved, prior, explained
+    return results[0], results[1], results[2]
 
 
 @kernel

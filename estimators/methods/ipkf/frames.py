@@ -47,7 +47,7 @@ class FrameFilter:
         directions = np.hstack([np.eye(len(self._values)), together])
         self._prior = min(options.uncertainty, WIDEST) ** 2 * directions @ directions.T
 
-        self._nominal = NominalFilter(model, 2 * self.frame)
+        self._nominal = NominalFilter(model, self.frame)
         self._directions, self._jumps = directions, JumpTest(directions, _JUMP)
         self._fit = FitTest(plant)
         self._excitation = ExcitationTest(model.channels)
@@ -94,7 +94,7 @@ class FrameFilter:
         self._fit.observe(run.innovations, frame)
         nominal.x = run.x[frame].copy()
         nominal.covariance = self._health.repaired(run.covariance[frame].copy())
-        mean, variance = run.outputs(frame)
+        mean, variance = run.outputs()
         if self._excitation.is_noise(window, frame):
             logs, log_variances = self._held()
         else:

@@ -36,14 +36,15 @@ def gain_derivatives(
     pushed = np.vstack([np.zeros((len(model.poles), 2 * members)), sampled.to_structure])
     acts = np.hstack([-gain @ sampled.to_channels, pushed])
     history = np.empty((frame, 2 * acts.shape[1], model.states))
-    history[0] = np.hstack([acts, correlated]).T
+    history[0], transposed = np.hstack([acts, correlated]).T, closed_loop.T.copy()
     for age in range(1, frame):
-        np.dot(history[age - 1], closed_loop.T, out=history[age])
+        np.dot(history[age - 1], transposed, out=history[age])
     by_member = history.reshape(frame, 2, 3, members, -1).transpose(1, 3, 0, 2, 4)
     left, right = by_member.reshape(2, members, 3 * frame, -1)
-    added = _by_parameter(model, left.mT @ right)
-    decay = np.linalg.matrix_power(closed_loop, frame)
-    derivatives = decay @ derivatives @ decay.T + added + added.mT
+    decay = np.linalg.matrix_power(transposed, frame)
+    decayed = (derivatives.reshape(-1, model.states) @ decay).reshape(derivatives.shape)
+    half = _by_parameter(model, left.mT @ right) + decay.T / 2 @ decayed
+    derivatives = half + half.mT
 
     # The particles' step holds one more term already, as it corrects the deformations.
     direct = acts.T[:members, :, None] * shared[:channels, :members].T[:, None]
@@ -53,5 +54,7 @@ def gain_derivatives(
 
 
 def _by_parameter(model: Model, by_member: Floats) -> Floats:
+    if np.array_equal(model.owner, range(len(model.plant.parameters))):
+        return by_member
     owned = np.eye(len(model.plant.parameters))[:, model.owner]
     return np.tensordot(owned, by_member, axes=1)

@@ -17,10 +17,10 @@ _FEWEST_SAMPLES = 4  # in a window, that say something of a channel's size
 class NominalFilter:
     """The prediction for a window's first sample, from which the particles' states are counted."""
 
-    def __init__(self, model: Model, window: int) -> None:
+    def __init__(self, model: Model, frame: int) -> None:
         self._model = model
         self._motion = [channel.weights is not None for channel in model.plant.channels]
-        self.filter = ForceFilter(model, window)
+        self.filter = ForceFilter(model, 2 * frame, frame)
         self.variances = NoiseVariances(model)
         self.forget()
 

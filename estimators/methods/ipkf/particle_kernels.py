@@ -35,9 +35,13 @@ class Steps(NamedTuple):
     innovation_terms: Integers
     whitener: Singles  # (samples, channels, channels)
     whitener_terms: Integers
-    to_deformations: Singles  # (samples, 2 members, states but biases + channels)
-    to_slow: Singles  # (samples, poles, channels + parameters)
-    to_structure: Singles  # (samples, other states, all rows from the states but biases on)
+    to_deformations: Singles  # (2 members, states but biases + channels)
+    later_terms: Integers
+    to_structure: Singles  # (other states, all rows from the states but biases on)
+    structure_terms: Integers
+    # Each sample's own columns of those two, which `_load_gains` puts in.
+    gains: Singles  # (samples, states, channels + parameters)
+    deformation_gains: Singles  # (samples, 2 members, channels)
     deformations: Singles  # (samples, 3 members): these two are the force filter's own
     innovations: Singles  # (samples, channels), whitened
 
@@ -48,6 +52,7 @@ def probe(steps: Steps, offsets: Singles, innovations: Singles, path: Singles) -
     first, size = len(steps.owner), path.shape[1]
     work = _workspace(steps, size, path.shape[2])
     for k in range(len(innovations)):
+        _load_gains(steps, k)
         _copy(path[k], work[first:], size)
         _step(steps, k, offsets, work, path[k + 1])
         _copy(work[first + size :], innovations[k], innovations.shape[1])
@@ -75,6 +80,7 @@ def advance(
     first, size = len(steps.owner), states.shape[1]
     trial = np.empty_like(weights)
     for k in range(span[0], span[1]):
+        _load_gains(steps, k)
         for tile in range(len(states)):
             _copy(states[tile], work[first:], size)
             _step(steps, k, offsets[tile], work, states[tile])
@@ -137,10 +143,25 @@ def inherit(source: Singles, parents: Integers, target: Singles) -> None:
 @kernel
 def _workspace(steps: Steps, states: int, width: int) -> Singles:
     """Return `work`, with a row for each channel to spare, starting at a line of the cache."""
-    rows = 3 * len(steps.owner) + states + steps.to_slow.shape[2] + len(steps.to_innovations)
+    rows = 3 * len(steps.owner) + states + steps.gains.shape[2] + len(steps.to_innovations)
     room = np.zeros(rows * width + 16, np.float32)
     first = (64 - np.int64(room.ctypes.data) % 64) // 4
     return room[first : first + rows * width].reshape(rows, width)
+
+
+@subroutine
+def _load_gains(steps: Steps, k: int) -> None:
+    first = steps.to_deformation_now.shape[1]
+    _put(steps.deformation_gains[k], steps.to_deformations, first)
+    _put(steps.gains[k, len(steps.poles) :], steps.to_structure, first)
+
+
+@subroutine
+def _put(columns: Singles, matrix: Singles, first: int) -> None:
+    for row in range(len(matrix)):
+        target = matrix[row, first:]
+        for j in range(columns.shape[1]):
+            target[j] = columns[row, j]
 
 
 @subroutine
@@ -158,10 +179,10 @@ def _step(steps: Steps, k: int, offsets: Singles, work: Singles, fresh: Singles)
     _to_forces(now, steps.deformations[k, :members], offsets, steps.owner)
     multiply(steps.to_innovations, work[:innovations], raw, steps.innovation_terms)
     multiply(steps.whitener[k], raw, work[innovations:changes], steps.whitener_terms)
-    multiply(steps.to_deformations[k], work[moving:changes], later, None)
+    multiply(steps.to_deformations, work[moving:changes], later, steps.later_terms)
     _to_forces(later, steps.deformations[k, members:], offsets, steps.owner)
-    multiply(steps.to_structure[k], work[moving:spare], fresh[slow:], None)
-    multiply(steps.to_slow[k], work[innovations:forces], fresh[:slow], None)
+    multiply(steps.to_structure, work[moving:spare], fresh[slow:], steps.structure_terms)
+    multiply(steps.gains[k, :slow], work[innovations:forces], fresh[:slow], None)
     for row in range(slow):
         pole, old, new = steps.poles[row], work[members + row], fresh[row]
         for i in range(len(new)):

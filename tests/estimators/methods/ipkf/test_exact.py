@@ -29,7 +29,7 @@ class Fast:
         white = [c.hold is Hold.CONSTANT and not c.colour.feedback for c in model.components]
         variances = [1.0 if c.named else 1 / MASS for c in model.components]
         self.variances = np.r_[np.multiply(white, variances), np.full(model.channels, NOISE**2)]
-        self.run = ForceFilter(model, FRAME)
+        self.run = ForceFilter(model, FRAME, FRAME)
         self.x, self.covariance = np.zeros(model.states), np.zeros((model.states,) * 2)
         self.derivatives = np.zeros((len(plant.parameters), model.states, model.states))
 
@@ -123,7 +123,7 @@ def test_the_loads_are_those_of_batch_least_squares_with_channels_masked():
     fast, (frame,) = Fast(plant), frames(plant, [SPRING] * 2, 1)
     frame[5:12, 0] = frame[20] = np.nan
     fast.steps(frame, np.zeros(2))
-    mean, variance = fast.run.outputs(FRAME)
+    mean, variance = fast.run.outputs()
 
     A, B, C, D = plant.continuous()
     F = scipy.linalg.expm(A / plant.sample_rate)
