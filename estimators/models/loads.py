@@ -12,7 +12,7 @@ import numpy as np
 from estimators.models.plant import Plant
 from estimators.models.statespace import Hold, StateSpace, discretise
 from estimators.models.structure import modal_damping
-from estimators.numerics.arrays import Floats, Integers
+from estimators.numerics.arrays import Flags, Floats, Integers
 
 # An undamped model has no steady response to a random load, and no real structure has less.
 _LEAST_DAMPING_RATIO = 1e-4
@@ -20,7 +20,7 @@ _LEAST_DAMPING_RATIO = 1e-4
 # rising as wind does. The stated uncertainty then covers the slow part that no accelerometer sees.
 _GUST_CORNER = 0.03
 _LEAST_SEEN = 1e-2  # of the best seen load's reading; below it, a model's error is as large
-BASE_MOTION = "base motion"  # the source's name, where the site does not name it
+_BASE_MOTION = "base motion"  # the source's name, where the site does not name it
 TONE_WIDTH = 1e-3  # how far a machine's speed wanders, as a fraction
 
 
@@ -131,6 +131,23 @@ class LoadModel:
         """The first mode's period in samples: the time scale of all that the estimators do."""
         return 2 * math.pi / self.first_mode
 
+    @property
+    def last_resorts(self) -> Flags:
+        """(levels,): those that can pass for something likelier, and do harm if taken for it."""
+        plant, flags = self.plant, np.zeros(self.level_count, dtype=np.bool_)
+        # A slow load at every mass can pass for any misfit of the shapes, and turns into drift.
+        hides_misfit = plant.has_wrong_shapes and not self.sees_static.any()
+        # Base motion is rare on a deck, and can pass for the colour of the traffic.
+        has_traffic = any(load.moving for load in plant.loads)
+        flags[self.load_levels] = [
+            (hides_misfit and c.is_slowest and not c.named)
+            or (has_traffic and c.source == _BASE_MOTION)
+            for c in self.components
+        ]
+        # The noise on a measured load looks just like the load.
+        flags[self.noise_levels] = [channel.load is not None for channel in plant.channels]
+        return flags
+
     @cached_property
     def sampled(self) -> dict[Hold, StateSpace]:
         """The plant for each hold; A and C are the same in both."""
@@ -150,7 +167,7 @@ class LoadModel:
             # Taken for a force, an earthquake would give the ground's displacement as the
             # structure's, so it is allowed for even where the site does not name it.
             if all(load.pattern is not None for load in loads):
-                sources.append((BASE_MOTION, False, ways.base))
+                sources.append((_BASE_MOTION, False, ways.base))
 
         colours = [
             Colour(),

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.models.loads import LoadModel
 from estimators.noise.fit import Fit, LevelFitter
+from estimators.noise.gaps import bridge, since_long_gap
 from estimators.noise.ration import HOPS_A_FIT, Ration
 from estimators.numerics.arrays import Flags, Floats, Integers
 from estimators.numerics.compiled import kernel
@@ -109,10 +110,10 @@ class AdaptiveLevels:
         channels = np.arange(self.model.channels)
         if is_granted:
             watch[_ALARMED] = False
-            samples, channels = self.usable(self.seen if is_last else age)
+            samples, channels, gaps = self.usable(self.seen if is_last else age)
             yield _COPYING * samples.size
             if len(channels):
-                self.fit = yield from self._fitter.fit(samples, channels, before)
+                self.fit = yield from self._fitter.fit(samples, channels, before, gaps)
         if is_last:
             wait = ration.next_at - self.seen
         elif age < self.shortest or not len(channels):
@@ -161,41 +162,29 @@ class AdaptiveLevels:
         if "levels" in state:
             self.fit = Fit(state["levels"], state["heard"], int(state["span"]), state["mismatch"])
 
-    def usable(self, age: int) -> tuple[Floats, Integers]:
-        """Return the longest segment within `age` that has no long gap, and its channels."""
+    def usable(self, age: int) -> tuple[Floats, Integers, Flags]:
+        """Return the longest segment within `age` that has no long gap, its channels, and where
+        short gaps have been bridged."""
         spans = [span for span in self._spans if span <= max(age, self.shortest)]
         samples = self.recent(spans[-1])
         valid = np.isfinite(samples)
         channels = np.arange(self.model.channels)
         if not valid.all():
-            clean = np.array(
-                [_since_long_gap(column, self.model.period / 16) for column in valid.T]
-            )
+            clean = np.array([since_long_gap(column, self.model.period / 16) for column in valid.T])
             # Poor levels are better than none: a channel with none yet is taken with any gaps.
             is_new = True if self.fit is None else ~self.fit.has_noise_level
             half_there = valid[-self.shortest :].sum(axis=0) >= min(self.seen, self.shortest) / 2
             channels = np.flatnonzero(half_there & ((clean >= self.shortest) | is_new))
             reach = clean[channels].min(initial=spans[-1])
             span = max((span for span in spans if span <= reach), default=self.shortest)
-            samples = _bridge_gaps(samples[-span:, channels])
+            samples, valid = (each[-span:].take(channels, axis=1) for each in (samples, valid))
+            bridge(samples, ~valid)
         varies = (samples[-self.shortest :] != samples[-1]).any(axis=0)
-        return (samples if varies.all() else samples[:, varies]), channels[varies]
-
-
-def _since_long_gap(valid: Flags, longest: float) -> int:
-    """Return how many samples have come since more than `longest` in a row were missing."""
-    present = np.flatnonzero(np.concatenate([[True], valid, [True]]))
-    ends = present[1:][np.diff(present) > max(longest, 3) + 1]
-    return len(valid) + 1 - int(ends.max(initial=1))
-
-
-def _bridge_gaps(samples: Floats) -> Floats:
-    """Fill gaps with straight lines. Only the spectra see these values, never the filter."""
-    bridged, rows = samples.copy(), np.arange(len(samples))
-    for column in bridged.T:
-        valid = np.isfinite(column)
-        column[~valid] = np.interp(rows[~valid], rows[valid], column[valid])
-    return bridged
+        return (
+            (samples if varies.all() else samples[:, varies]),
+            channels[varies],
+            ~valid[:, varies],
+        )
 
 
 @kernel

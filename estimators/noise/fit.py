@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimators.models.loads import BASE_MOTION, LoadModel
+from estimators.models.loads import LoadModel
 from estimators.models.statespace import Hold
+from estimators.noise.gaps import error_spectra
 from estimators.noise.likelihood import Likelihood
 from estimators.noise.spectra import Bands, ModelSpectra
 from estimators.numerics.arrays import Flags, Floats, Integers
@@ -23,9 +24,7 @@ _STEEPEST_FALL = 1e-4
 # A bias may wander at least fast enough to be followed below this share of the first mode.
 _SLOWEST_DRIFT = 0.01
 # These are in log-likelihood.
-_PRICE_OF_UNNAMED = 3.0
-# The noise on a measured load looks just like the load. It is taken as small until shown not to be.
-_PRICE_OF_LOAD_NOISE = 1000.0
+_PRICE_OF_UNNAMED, _PRICE_OF_LAST_RESORT = 3.0, 1000.0
 # Twice a gain is χ² by Wilks' theorem. Chance gives one more level the first once in 70 fits and
 # the second once in 200, and ten levels the third once in 130.
 _WORTH_A_STATE, _WORTH_RESCALING, _WORTH_RESHAPING = 3.0, 4.0, 12.0
@@ -70,15 +69,7 @@ class LevelFitter:
             0 if c.named else _PRICE_OF_UNNAMED * (10 if c.colour.static else 1)
             for c in model.components
         ]
-        if model.plant.has_wrong_shapes and not model.sees_static.any():
-            # A slow load at every mass can pass for any misfit of the shapes, and turns into drift.
-            slow = [i for i, c in enumerate(model.components) if c.is_slowest and not c.named]
-            self._price[slow] = _PRICE_OF_LOAD_NOISE
-        if any(load.moving for load in model.plant.loads):
-            # Base motion is rare on a deck, and would pass for the colour of the traffic.
-            base = [i for i, c in enumerate(model.components) if c.source == BASE_MOTION]
-            self._price[base] = _PRICE_OF_LOAD_NOISE
-        self._price[model.noise_levels] = _PRICE_OF_LOAD_NOISE * self._reads_load
+        self._price[model.last_resorts] = _PRICE_OF_LAST_RESORT
         self._states = np.zeros(model.level_count, dtype=np.int64)  # that each gives the filter
         self._states[model.load_levels] = [
             len(c.colour.feedback) * c.directions.shape[1] for c in model.components
@@ -95,12 +86,16 @@ class LevelFitter:
                 levels[index] = level * (1.0 if component.named else 1e-4)
         return levels
 
-    def fit(self, samples: Floats, channels: Integers, before: Fit | None) -> Work[Fit]:
-        """Fit to `samples` (samples, channels), the gapless columns of the plant's `channels`.
+    def fit(
+        self, samples: Floats, channels: Integers, before: Fit | None, gaps: Flags | None = None
+    ) -> Work[Fit]:
+        """Fit to `samples` (samples, channels), the plant's `channels` with their `gaps` bridged.
 
         Returns `before` itself if the samples give no reason to change it.
         """
         likelihood, floor, bands = yield from self._pose(samples, channels)
+        if gaps is not None and gaps.any():
+            likelihood = replace(likelihood, known=(yield from error_spectra(samples, gaps, bands)))
         if before is not None:
             noise = self._model.noise_levels
             floor[noise] = np.maximum(floor[noise], _STEEPEST_FALL * before.levels[noise])

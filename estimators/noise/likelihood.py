@@ -1,12 +1,13 @@
 """Whittle's likelihood of measured cross-spectra, and its maximum over non-negative levels.
 
-In each band the measured spectrum Ŝ is a mean of n values, and the model's is S = Σ level[j] B[j]:
+In each band the measured spectrum Ŝ is a mean of n values, and the model's is
+S = S₀ + Σ level[j] B[j], of which S₀ is known:
 
     cost = Σ n (log det S + tr(S⁻¹ Ŝ)).
 
 A step of Fisher scoring solves I level = b, where
 
-    I[j, k] = Σ n tr(S⁻¹ B[j] S⁻¹ B[k]),    b[j] = Σ n tr(S⁻¹ B[j] S⁻¹ Ŝ).
+    I[j, k] = Σ n tr(S⁻¹ B[j] S⁻¹ B[k]),    b[j] = Σ n tr(S⁻¹ B[j] S⁻¹ (Ŝ - S₀)).
 """
 
 from dataclasses import dataclass
@@ -32,9 +33,13 @@ class Likelihood:
     basis: Floats  # (bands, levels, channels, channels)
     measured: Floats  # (bands, channels, channels)
     averages: Floats  # (bands,), the independent values behind each measured spectrum
+    known: Floats | float = 0.0  # S₀, shaped as the measured ones
 
     def spectra(self, levels: Floats) -> Floats:
         """Return the model's spectra, shaped as the measured ones."""
+        return self.known + self._sum(levels)
+
+    def _sum(self, levels: Floats) -> Floats:
         return (levels @ self.basis.reshape(*self.basis.shape[:2], -1)).reshape(self.measured.shape)
 
     def cost(self, levels: Floats) -> float:
@@ -48,11 +53,11 @@ class Likelihood:
         """Return Fisher's information at `spectra`, and the right-hand side of a scoring step."""
         whiteners = self._whitener(spectra) * self.averages[:, None, None] ** 0.25
         bands, levels, channels, _ = self.basis.shape
-        products = np.zeros((levels + 1, levels + 1))
+        products, unknown = np.zeros((levels + 1, levels + 1)), self.measured - self.known
         at_once = max(1, _CACHED_VALUES // self.basis[0].size)
         for first in range(0, bands, at_once):
             some = slice(first, first + at_once)
-            packed = np.concatenate([self.basis[some], self.measured[some, None]], axis=1)
+            packed = np.concatenate([self.basis[some], unknown[some, None]], axis=1)
             tall = (len(packed), -1, channels)
             # X = conj(W) Pᵀ Wᵀ for all P of a band in two products; Re Xᵀ - Im X is W S Wᴴ, packed.
             right = np.ascontiguousarray(whiteners[some].mT)
@@ -97,7 +102,7 @@ class Likelihood:
         In the basis that diagonalises both spectra, the cost is Σ log(1 + f λ) + s / (1 + f λ).
         """
         whitener = self._whitener(self.spectra(fixed))
-        ratios, basis = np.linalg.eigh(whitener @ unpack(self.spectra(scaled)) @ whitener.conj().mT)
+        ratios, basis = np.linalg.eigh(whitener @ unpack(self._sum(scaled)) @ whitener.conj().mT)
         whitener = basis.conj().mT @ whitener
         powers = ((whitener @ unpack(self.measured)) * whitener.conj()).real.sum(axis=2)
 

@@ -100,7 +100,7 @@ class ScoreAccumulator:
 
     def search(self) -> None:
         """Start again from another overall stiffness, if one fits all samples so far better."""
-        samples, channels = self.levels.usable(self.seen)
+        samples, channels, _ = self.levels.usable(self.seen)
         if not len(channels) or not len(self._unknowns.stiffnesses):
             return
         length = min(len(samples), 4 * self.levels.shortest)
@@ -112,7 +112,7 @@ class ScoreAccumulator:
 
     def misfits(self, points: list[Floats], since: int) -> Floats:
         """Return how badly each point fits the spectra from sample `since`; zeros with none."""
-        samples, channels = self.levels.usable(self.seen - since)
+        samples, channels, _ = self.levels.usable(self.seen - since)
         if not len(channels):
             return np.zeros(len(points))
         length = min(len(samples), 4 * self.levels.shortest)

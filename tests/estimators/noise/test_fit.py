@@ -4,6 +4,7 @@ from scipy.optimize import nnls
 
 from estimators.models.loads import LoadModel
 from estimators.noise.fit import LevelFitter
+from estimators.noise.gaps import bridge
 from estimators.noise.likelihood import Likelihood
 from estimators.noise.nonnegative import minimise_nonnegative
 from estimators.noise.spectra import Bands, ModelSpectra
@@ -66,3 +67,16 @@ def test_finds_the_true_levels(channels):
     fit = complete(LevelFitter(model, (18432,)).fit(channels[:73728], np.arange(3), None))
     assert fit.levels[:2].sum() == pytest.approx(FORCE_VARIANCE, rel=0.1)
     assert np.sqrt(fit.levels[model.noise_levels]) == pytest.approx(NOISE, rel=0.25)
+
+
+def test_the_errors_of_bridged_gaps_do_not_pass_for_noise(channels):
+    model, excesses = LoadModel(plant()), []
+    fitter = LevelFitter(model, (9216,))
+    for seed in range(3):
+        samples = channels[:36864].copy()
+        gaps = np.repeat(np.random.default_rng(seed).random((3072, 3)) < 0.02, 12, axis=0)
+        bridge(samples, gaps)
+        fits = (complete(fitter.fit(samples, np.arange(3), None, each)) for each in (gaps, None))
+        excesses.append([(fit.levels[model.noise_levels] / NOISE**2).max() for fit in fits])
+    told, untold = np.median(excesses, axis=0)
+    assert told < 10 < 100 < untold
