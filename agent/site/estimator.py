@@ -18,7 +18,7 @@ class CovarianceSettings(Section):
 
     loads: dict[str, Positive] = {}
     ambient: NonNegative | None = None
-    state: NonNegative = 0.0
+    state: NonNegative | None = None
     parameters: NonNegative | None = None
 
 

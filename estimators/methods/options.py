@@ -10,7 +10,7 @@ class StatedCovariances:
 
     loads: Mapping[str, float] = field(default_factory=dict)  # by name
     ambient: float | None = None  # of the force on each dof
-    state: float = 0.0  # added to each displacement and velocity
+    state: float | None = None  # added to each displacement and velocity
     parameters: float | None = None  # of each one's step, as a ratio to its starting value
 
 

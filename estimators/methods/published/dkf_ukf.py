@@ -11,6 +11,9 @@ from estimators.methods.published.dkf import update_load
 from estimators.methods.published.model import Covariances, Gaussian, Model, condition, times
 from estimators.numerics.arrays import Floats
 
+# The filter grows sure of its first, wrong values, and only the process noise lets it leave them.
+# Both are the paper's: for θ, and for x as a share of its variance, (1 µm)² in its (1 mm)².
+PARAMETER_STEP, STATE_STEP = 1e-8, 1e-6
 _BETA = 2.0  # with the paper's α = 1 and κ = 0, so that λ = 0 and c is the size of z
 
 

@@ -16,9 +16,8 @@ from estimators.methods.interface import Estimates
 from estimators.methods.joint.kinds import build_gekf_ui
 from estimators.methods.joint.tuning import Tuning
 from estimators.methods.options import Options, UnsuitableError
-from estimators.methods.published import ipkf
+from estimators.methods.published import dkf_ukf, ipkf
 from estimators.methods.published.dkf import DualKalmanFilter
-from estimators.methods.published.dkf_ukf import DualUnscentedFilter
 from estimators.methods.published.gekf_ui import UnknownInputFilter, is_determined
 from estimators.methods.published.model import Covariances, Gaussian, Model, Recursion
 from estimators.models.plant import Plant
@@ -31,6 +30,7 @@ _NAMES = {
     "gekf-ui": "The general extended Kalman filter with no prior on its inputs",
     "ipkf": "The interacting particle-Kalman filter with a filter for each particle",
 }
+_PARAMETER_STEPS = {"dkf-ukf": dkf_ukf.PARAMETER_STEP, "ipkf": ipkf.PERTURBATION}
 _BLOCK = 16  # samples given to the joint filter at once, so that the cuts of the stream do not show
 _SURE_OFFSET = 5.0  # standard deviations, which chance passes once in 1.7 million
 _MOST_ENTRIES = 2**24  # of all particles' covariances: 130 MB, of which a step holds about ten
@@ -73,7 +73,7 @@ def build_published(kind: str, plant: Plant, options: Options) -> "PublishedEsti
                 f"none shows '{unseen[0]}'; measure the acceleration where it acts (relative to "
                 "the base, for the base's motion), or leave out `form`"
             )
-        start = DualKalmanFilter if kind == "dkf" else DualUnscentedFilter
+        start = DualKalmanFilter if kind == "dkf" else dkf_ukf.DualUnscentedFilter
     return PublishedEstimator(kind, plant, options, partial(start, model))
 
 
@@ -92,6 +92,9 @@ class PublishedEstimator:
         count, channels = len(self._values), len(plant.channels)
         self._prior = Gaussian(np.ones(count), options.uncertainty**2 * np.eye(count))
         self._parameters = self._prior
+        # The covariance of x with one joule in each mode.
+        matrices = plant.structure.stiffness, plant.structure.mass
+        self._motion = 2 * scipy.linalg.block_diag(*map(np.linalg.inv, matrices))
         _, _, C, D = plant.continuous()
         # The outputs, as weights on z and on the named loads.
         self._of_state = scipy.linalg.block_diag(C[channels:], np.diag(self._values))
@@ -168,12 +171,14 @@ class PublishedEstimator:
         ambient = found.inputs[loads:, loads:]
         if stated.ambient is not None:
             ambient = np.diag([stated.ambient] * dofs + [0.0])
-        wander = ipkf.PERTURBATION if self.kind == "ipkf" else found.parameter_step
+        wander = _PARAMETER_STEPS.get(self.kind, found.parameter_step)
+        share = dkf_ukf.STATE_STEP if self.kind == "dkf-ukf" else 0.0
+        disturbance = np.diag(share * found.energy * self._motion.diagonal())
         noise = zip(plant.channels, found.noise.tolist(), strict=True)
         return Covariances(
             np.diag([stated.loads.get(each.name, load[i]) for i, each in enumerate(plant.loads)]),
             ambient,
-            stated.state * np.eye(2 * dofs),
+            disturbance if stated.state is None else stated.state * np.eye(2 * dofs),
             (wander if stated.parameters is None else stated.parameters)
             * np.eye(len(self._values)),
             np.diag([channel.noise**2 if channel.noise else rest for channel, rest in noise]),
@@ -200,10 +205,9 @@ class PublishedEstimator:
 
     def _first(self, energy: float) -> Gaussian:
         """Return z at a start: at rest, give or take a motion with that `energy` in each mode."""
-        structure, (theta, spread) = self._plant.structure, self._parameters
-        motion = (2 * energy * np.linalg.inv(x) for x in (structure.stiffness, structure.mass))
-        mean = np.r_[np.zeros(2 * structure.dofs), theta]
-        return Gaussian(mean, scipy.linalg.block_diag(*motion, spread))
+        theta, spread = self._parameters
+        mean = np.r_[np.zeros(len(self._motion)), theta]
+        return Gaussian(mean, scipy.linalg.block_diag(energy * self._motion, spread))
 
     def _row(self, state: Gaussian, load: Gaussian) -> Estimates:
         """Raises FloatingPointError if the estimates have lost their meaning."""
