@@ -44,13 +44,9 @@ if len(sys.argv) > 1:
     estimator.update(np.random.default_rng(0).standard_normal((64, 3)))
     estimator.finish()
 else:
-    # The damage monitor calls some kernels only once it has seen a structure move for a while.
     watched = site(track=["stiffness"])
-    pipeline = Pipeline(watched)
-    pipeline.warm_up()
-    pipeline.process(sample(watched, build_world(watched, None), 30).values)
-    pipeline.finish()
-    pipeline.summary()
+    Pipeline(watched).warm_up()
+    sample(watched, build_world(watched, None), 1)  # the emulator's, for `demo`
     for kind in KINDS:
         with suppress(InputError):  # those that need the load measured share `dkf-ukf`'s kernels
             Pipeline(site(kind=kind)).warm_up()

@@ -19,6 +19,8 @@ from agent.pipeline.response import ResponseCompletion
 from agent.pipeline.results import Alarm, Parameter, Results, Summary
 from agent.site.schema import Site
 from estimators.damage.estimator import build_monitored
+from estimators.damage.innovations.sensitivity import compile_sensitivity
+from estimators.damage.innovations.smoothing import compile_smoothing
 from estimators.damage.monitor import Monitor
 from estimators.methods.interface import Estimates, Estimator
 from estimators.methods.options import Options, UnsuitableError
@@ -26,6 +28,7 @@ from estimators.models.plant import Plant
 from estimators.modes.resonance import compile_resonance
 from estimators.numerics.arrays import Floats
 from estimators.numerics.assignment import best_pairs
+from estimators.numerics.running import RunningMean
 from estimators.numerics.state import State, nest, part, text_array
 
 _MOST_ALARMS = 1000
@@ -81,16 +84,17 @@ class Pipeline:
         self._alarm_count = 0
 
     def warm_up(self) -> None:
-        """Compile or load the kernels, by running a throwaway twin on noise."""
+        """Compile or load every kernel that this site may come to need."""
         twin = Pipeline(self._site, self._noise)
-        # The damage monitor first calls its kernels after some periods of the first mode.
-        period = self._site.sample_rate / self._plant.structure.frequencies[0]
-        rows = int(np.clip(6 * period, 64, 5000)) if self._plant.parameters else 64
+        twin.process(np.random.default_rng(0).standard_normal((64, len(self._site.channels))))
+        twin.finish()
+        # A moment of noise does not reach these.
+        best_pairs(np.ones((1, 1)))
+        RunningMean(1, 1).update(np.ones((1, 1)))
         if self._plant.parameters:
             compile_resonance()
-        twin.process(np.random.default_rng(0).standard_normal((rows, len(self._site.channels))))
-        twin.finish()
-        best_pairs(np.ones((1, 1)))  # noise has no modes to pair
+            compile_sensitivity()
+            compile_smoothing()
 
     def begin(self, utc: float) -> None:
         """Take the UTC of the first sample, after `restore` and whenever the clock has stepped."""

@@ -101,6 +101,13 @@ class SensitivityFilter:
         return known[:, n:] @ self._whitener, jacobian.swapaxes(0, 1)
 
 
+def compile_sensitivity() -> None:
+    """Compile or load the kernels now, and not when the first levels have been found."""
+    vector, matrix, stack = (np.empty((0,) * axes) for axes in (1, 2, 3))
+    _predict(matrix, matrix, matrix, vector, matrix, vector)
+    _recur(matrix, matrix, stack, stack, matrix)
+
+
 def _derivatives(system: NoisySystem, perturbed: list[LoadModel]) -> tuple[Floats, Floats]:
     """Return those of the system's matrix and of its noise, by each unknown and then by a
     lag common to all channels, the loads' colours and the logarithm of each level."""

@@ -52,6 +52,11 @@ def smooth_segments(
     return result
 
 
+def compile_smoothing() -> None:
+    """Compile or load the kernel now, and not when the first evidence has come."""
+    smooth_segments(np.ones(1), np.eye(1), np.ones((1, 1, 1)), np.ones((1, 1, 1)), np.eye(1))
+
+
 @in_place_kernel
 def _passes(
     informations: Floats,
