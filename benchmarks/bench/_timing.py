@@ -27,11 +27,10 @@ class Timing:
         return 1 / (self.per_sample * self.sample_rate)
 
     def figures(self, name: str, at_least: float | None = None) -> Iterator[Figure]:
-        """Yield the speed, with its target in times real time, and the block times."""
+        """Yield the speed, with its target in times real time, and the longest block."""
         yield Figure(f"{name}, speed", self.times_real_time, "times real time", at_least=at_least)
-        what = f"{name}, block of {self.block / self.sample_rate:g} s"
-        yield Figure(f"{what}, median", 1e3 * float(np.median(self.blocks)), "ms")
-        yield Figure(f"{what}, 99.9th percentile", 1e3 * np.percentile(self.blocks, 99.9), "ms")
+        what = f"{name}, longest block of {self.block / self.sample_rate:g} s"
+        yield Figure(what, 1e3 * float(self.blocks.max()), "ms")
 
 
 def time_blocks(estimator, samples: np.ndarray, sample_rate: float, block: int) -> Timing:

@@ -1,5 +1,9 @@
-"""`ipkf` on case C with 16 sensors, beside the textbook step batched in NumPy; and its growth.
-`replay` is the whole command: start-up, reading, the damage monitor, the files and the report.
+"""`ipkf` on case C with 16 sensors, beside the textbook step batched in NumPy; and its growth. Ours
+is timed from a new estimator's first sample to its last row, with the loads and their variances.
+The textbook step is the particles' Kalman filters alone. One is timed after every eighth block of
+ours, so that both meet the same state of the machine. `replay` is the whole command: start-up,
+reading, the damage monitor, the files and the report. Each figure of case C is over three rounds,
+and none is left out.
 """
 
 import json
@@ -26,21 +30,25 @@ from tests.support.chains import SPRING, chain, shake
 
 ROUNDS = 3
 BLOCK = 50
-TEXTBOOK_STEPS = 5
+BLOCKS_A_TURN = 8
 
 
-def _time_ours(plant, samples):
+def _time_ours(plant, samples, between=lambda: None):
     """From a new estimator to its last row, so that the start, the quake and the damage count."""
-    estimator = build_estimator("ipkf", plant)
-    blocks = time_blocks(estimator, samples, plant.sample_rate, BLOCK).blocks
+    estimator, turns, turn = build_estimator("ipkf", plant), [], BLOCKS_A_TURN * BLOCK
+    for first in range(0, len(samples), turn):
+        timing = time_blocks(estimator, samples[first : first + turn], plant.sample_rate, BLOCK)
+        turns.append(timing.blocks)
+        between()
+    blocks = np.concatenate(turns)
     began = time.thread_time()
     estimator.finish()
     blocks[-1] += time.thread_time() - began
     return blocks
 
 
-def _time_textbook(plant, samples):
-    """Seconds a step of the published form's Kalman filters.
+def _textbook_steps(plant, samples):
+    """Yield the seconds of each step of the published form's Kalman filters.
 
     They are told the covariances. Its resampling and its force filters are not counted.
     """
@@ -49,12 +57,16 @@ def _time_textbook(plant, samples):
     covariances = Covariances(np.eye(1), np.eye(size // 2 + 1), 0.0, None, noise)
     states = Gaussian(np.zeros((count, size)), np.tile(1e-6 * np.eye(size), (count, 1, 1)))
     theta = np.random.default_rng(0).lognormal(0, 0.05, (count, len(plant.parameters)))
-    seconds = []
-    for row in samples[:TEXTBOOK_STEPS]:
+    for row in samples:
         began = time.thread_time()
         states, _, _ = filter_states(model.at(theta), states, row, covariances)
-        seconds.append(time.thread_time() - began)
-    return np.median(seconds)
+        yield time.thread_time() - began
+
+
+def _time_both(plant, samples):
+    """Return the seconds of our blocks, and of the median textbook step between them."""
+    steps, seconds = _textbook_steps(plant, samples), []
+    return _time_ours(plant, samples, lambda: seconds.append(next(steps))), np.median(seconds)
 
 
 def _time_replay(site, sampled):
@@ -89,8 +101,7 @@ def measure():
     _time_ours(plant, samples[:100])  # compiles
     _time_replay(site, sampled)
     for _ in range(ROUNDS):
-        blocks, textbook = _time_ours(plant, samples), _time_textbook(plant, samples)
-        rounds.append((blocks, textbook, _time_replay(site, sampled)))
+        rounds.append((*_time_both(plant, samples), _time_replay(site, sampled)))
     blocks, textbook, replay = map(np.array, zip(*rounds, strict=True))
     ours = Timing(blocks.ravel(), BLOCK, plant.sample_rate)
     yield Figure("`ipkf`, case C, 16 sensors, 2000 particles", 1e3 * ours.per_sample, "ms a step")

@@ -1,4 +1,9 @@
-"""The joint filters on their cases, beside FilterPy on case B, and their growth with size."""
+"""The joint filters on their cases, beside FilterPy on case B, and their growth with size. Our
+times run from a new estimator's first sample, so they include the search for a start, which filters
+the first seconds some twenty times. FilterPy makes one pass with half as many states. It is told
+the noise and starts at the truth. The ratios to it are medians of seven rounds on the 30 s, and of
+three on the 20 minutes. "One step" is the filter alone, the best of three. No run is left out.
+"""
 
 import time
 import timeit

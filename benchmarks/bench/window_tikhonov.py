@@ -1,4 +1,7 @@
-"""`window-tikhonov` on case G beside a dense solve of one window, and on chains of growing size."""
+"""`window-tikhonov` on case G for 120 s, beside a dense solve of one window, and on chains of
+growing size for 60 s. Its times include the fits of the noise levels. Most blocks are only stored,
+and the one that completes a window does all of that window's work.
+"""
 
 import time
 
