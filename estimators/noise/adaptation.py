@@ -177,7 +177,7 @@ class AdaptiveLevels:
             channels = np.flatnonzero(half_there & ((clean >= self.shortest) | is_new))
             reach = clean[channels].min(initial=spans[-1])
             span = max((span for span in spans if span <= reach), default=self.shortest)
-            samples, valid = (each[-span:].take(channels, axis=1) for each in (samples, valid))
+            samples, valid = samples[-span:].take(channels, axis=1), valid[-span:, channels]
             bridge(samples, ~valid)
         varies = (samples[-self.shortest :] != samples[-1]).any(axis=0)
         return (

@@ -64,7 +64,7 @@ def _terms(*blocks: Floats) -> Integers:
     return terms_of(np.hstack([s > _NEGLIGIBLE * s.max(axis=1, keepdims=True) for s in sizes]))
 
 
-def _single(array: Floats) -> Singles:
+def _single(array: Floats | Singles) -> Singles:
     single = array.astype(np.float32, order="C")
     single *= np.abs(single) >= 1e-22  # subnormal products are very slow on some processors
     return single
