@@ -23,8 +23,9 @@ _EXACTEST = 5e-4  # our judgement: no structure follows its model closely enough
 # rad a step that the last mode may move before the terms are made anew. What a first-order
 # expansion leaves out is then half its square, far below the step's damping.
 _PHASE_RADIUS = 0.01
-# The most for a parameter's logarithm. A condensed model is only nearly linear in its parameters.
-_WIDEST_RADIUS, _WIDEST_CONDENSED = 0.25, 0.05
+# The most for a parameter's logarithm. At the first, what is left out moves a stiffness by about
+# 0.002 %, a twentieth of `_EXACTEST`. A condensed model is only nearly linear in its parameters.
+_WIDEST_RADIUS, _WIDEST_CONDENSED = 0.1, 0.05
 
 
 class JointModel:
