@@ -29,6 +29,7 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _DERIVED = re.compile(r"gravity|absolute|total|magnitude|resultant|^TgF$|^aT$", re.IGNORECASE)
+_USABLE_NAME = re.compile(r"(?!u\d+$|ground$)[A-Za-z]\w{0,39}")  # `u1` is a displacement
 _BLOCKS_JUDGED = 16
 _MEASURED = "the recording's lowest. CHECK that it is the first"
 _FAR_TALLER, _SAME_PEAK = np.log(10), 0.15  # in power; and of the frequency
@@ -61,7 +62,8 @@ def draft_from(paths: Sequence[Path], folder: Path, given: Draft, storeys: int |
         spots = [{"at": at} for at in outline.spread(len(moving))]
         remark = "CHECK each `at`, in m: the signals were spread evenly, in their order."
     places: dict[int, Entry] = {index: {"name": "ground", "load": GROUND} for index in ground}
-    places |= {i: {"name": f"ch{n + 1}", **spots[n]} for n, i in enumerate(moving)}
+    titles = _channel_names([labels[index] for index in moving])
+    places |= {i: {"name": titles[n], **spots[n]} for n, i in enumerate(moving)}
     channels = [
         {**place, **_reading(source.signals[index], folder, source.signals)}
         for index, place in sorted(places.items())
@@ -77,6 +79,13 @@ def draft_from(paths: Sequence[Path], folder: Path, given: Draft, storeys: int |
     if given.frequency or not measured:
         return draft
     return replace(draft, frequency=_first_mode(measured), origin=_MEASURED)
+
+
+def _channel_names(labels: list[str]) -> list[str]:
+    """Keep the recording's own names where they will do, since messages then use them."""
+    if all(map(_USABLE_NAME.fullmatch, labels)) and len(set(labels)) == len(labels):
+        return labels
+    return [f"ch{number}" for number in range(1, len(labels) + 1)]
 
 
 def _of_motion(signals: Sequence[Signal]) -> list[int]:

@@ -65,8 +65,8 @@ def find_life(summary: Summary) -> Finding:
         )
     if bursts := [name for name, total in summary.fatigue.items() if total.is_one_burst]:
         note = (
-            f"Most of the damage at {word_names(bursts)} came in one short burst, as in an "
-            "earthquake, which says nothing of how often that will happen."
+            f"Most of the damage at {word_names(bursts)} came in one short burst. One earthquake, "
+            "gust or lorry says nothing of how often that will happen."
         )
         return Finding("Remaining life", "neutral", "Cannot tell", note)
     lives = {
