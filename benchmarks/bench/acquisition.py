@@ -1,5 +1,5 @@
 """16 channels at 1000 Hz through drivers, alignment, `dkf`, fatigue, store and MQTT, in real time.
-Each case is 180 s on 16 storeys, counted from the first estimate.
+Each case is 120 s on 16 storeys, counted from the first estimate.
 
 The emulator is another process and is not counted; a call to it stands in for one to the kernel.
 """
@@ -7,7 +7,7 @@ The emulator is another process and is not counted; a call to it stands in for o
 from benchmarks.bench._live import run_live
 from benchmarks.figures import Figure
 
-CHANNELS, RATE, SECONDS = 16, 1000, 180
+CHANNELS, RATE, SECONDS = 16, 1000, 120
 # The smallest FIFO, which must be emptied most often; the largest; and a serial port.
 SENSORS = {
     "adxl355 at 1000 Hz on SPI": {"driver": "adxl355", "rate": 1000, "speed": 5e6},
