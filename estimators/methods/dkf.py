@@ -22,10 +22,10 @@ from estimators.numerics.work import PACE, Work, complete, spend
 # mode, where the fatigue is. Taking the loads' variance this many times as large cuts that error
 # by a seventh for a little more drift, and leaves room for a load that is rising.
 _HEADROOM = 2.0
-# Old levels stand in until a renewal ends, so it goes at four times the usual pace. What a model of
-# a few storeys needs is within its head start, which is in ticks.
-_TICK_SECONDS, _HEAD_START = 0.02, 2.5
-_A_TICK = 4 * PACE * _TICK_SECONDS
+# Old levels stand in until a renewal ends, so it goes at three times the usual pace. What a model
+# of a few storeys needs is within its head start, which is in ticks.
+_TICK_SECONDS, _HEAD_START = 0.02, 3.5
+_A_TICK = 3 * PACE * _TICK_SECONDS
 
 
 def build_dkf(plant: Plant, options: Options) -> "DualKalmanFilter":
