@@ -66,7 +66,8 @@ def periodic_sway(site, rows=2**13):
     flexibility = np.linalg.inv(structure.mass * s**2 + structure.damping * s + structure.stiffness)
     force = np.fft.rfft(np.random.default_rng(1).normal(0, 100, rows))
     sway = np.fft.irfft((s**2 * flexibility)[:, :, -1] * force[:, None], axis=0)
-    return sway[:, [channel.dof - 1 for channel in site.channels]]
+    # In C's order, or `take` would copy the whole period at every read.
+    return np.ascontiguousarray(sway[:, [channel.dof - 1 for channel in site.channels]])
 
 
 def resident_megabytes():
