@@ -14,7 +14,7 @@ from agent.mqtt.courier import Courier
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
 from agent.service.committer import Committer
-from agent.service.heap import share_one_heap
+from agent.service.heap import share_one_heap, tidy_heap
 from agent.service.monitor import monitor
 from agent.service.operations.status import StatusServer, ask
 from agent.service.orders import requests_for
@@ -64,6 +64,7 @@ def run_service(
         page = stack.enter_context(serve_page(site, pipeline, emulated))
         pipeline.warm_up()
         freeze_loaded_objects()
+        tidy_heap()
         committer = stack.enter_context(Committer(store))
         if bench:
             stack.enter_context(bench)

@@ -8,7 +8,7 @@ from pathlib import Path
 from agent.acquisition.collector import freeze_loaded_objects
 from agent.pipeline.pipeline import Pipeline
 from agent.pipeline.results import Summary
-from agent.service.heap import share_one_heap
+from agent.service.heap import share_one_heap, tidy_heap
 from agent.service.service import resume_pipeline
 from agent.store.store import open_store, store_path
 from benchmarks.figures import Figure
@@ -65,6 +65,7 @@ def _run() -> list[Figure]:
         bridge.wait_for_log("connected")
         Pipeline(gateway.site).warm_up()  # as `run` does, too
         freeze_loaded_objects()
+        tidy_heap()  # or what the start has freed would hide growth
         gateway.after_commit = step
         gateway.run(WEEK)
         deliver(0)
