@@ -2,7 +2,7 @@
 // `Drawing`, it is a sketch of storeys, or a stick of the degrees of freedom.
 
 const SKETCH = {
-  centre: 92, ground: 372, top: 24, halfWidth: 42, sway: 36, labels: 12, notes: 174, letters: 9,
+  centre: 98, ground: 372, top: 24, halfWidth: 36, sway: 30, labels: 12, notes: 176, letters: 9,
 };
 // Estimates come in bursts; playing this many seconds behind the newest keeps the motion smooth.
 const PLAYBACK_DELAY = 0.7;
