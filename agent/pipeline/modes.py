@@ -8,7 +8,7 @@ import numpy as np
 from agent.pipeline.results import Mode
 from estimators.models.plant import Plant, input_channels, motion_channels
 from estimators.modes.fitting import pair
-from estimators.modes.history import History, Octave
+from estimators.modes.history import History, Octave, drain
 from estimators.modes.identify import identify
 from estimators.numerics.arrays import Floats
 from estimators.numerics.state import State
@@ -49,7 +49,7 @@ class ModeTracker:
             self._history.add(measured[:, self._columns])
 
     def job(self) -> Callable[[], None]:
-        """Return a call that renews the measured modes from the samples up to now."""
+        """Return a call, good for once, that renews the measured modes from the samples so far."""
         return partial(self._identify, self._history.octaves())
 
     def save(self) -> State:
@@ -60,7 +60,7 @@ class ModeTracker:
 
     def _identify(self, octaves: list[Octave]) -> None:
         """Lists are replaced and never changed, so that another thread may read them."""
-        found = identify(octaves, bool(self._inputs))
+        found = identify(drain(octaves), bool(self._inputs))
         pairs = pair(self._plant, self._channels, found.modes) if found.modes else {}
         names = [self._plant.channels[channel].name for channel in self._channels]
         measured: list[Mode] = []

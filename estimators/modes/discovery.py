@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.modes.following import FOUND, ModeFollower, Reading
 from estimators.modes.frames import LOWEST_BIN, Frame, common_peaks, whitened
-from estimators.modes.history import History
+from estimators.modes.history import History, Octave, drain
 from estimators.modes.identify import Identified, identify
 from estimators.modes.resonance import damping_costs
 from estimators.modes.ssi import mac
@@ -99,11 +99,15 @@ def _follow(frames: Sequence[Frame], earlier: ModeFollower, identified: Identifi
 
 
 def _identify(frames: Sequence[Frame], seconds: float) -> Identified:
+    return identify(drain(_octaves(frames, seconds)))
+
+
+def _octaves(frames: Sequence[Frame], seconds: float) -> list[Octave]:
     signals = np.concatenate([np.fft.irfft(whitened(frame), axis=0) for frame in frames])
     rate = len(signals) / len(frames) / seconds
     history = History(rate, signals.shape[1], min(len(signals), 2**14), LOWEST_BIN / seconds)
     history.add(signals)
-    return identify(history.octaves())
+    return history.octaves()
 
 
 def _follower(candidates: Sequence[_Candidate], like: ModeFollower) -> ModeFollower:

@@ -1,6 +1,7 @@
 """The recent past at every octave of the sample rate, in bounded memory."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,12 @@ class Octave:
     samples: NDArray[np.float32]  # (samples, channels), NaN where missing
     lowest: float  # Hz; it is the best place to look for modes from here
     highest: float  # to here
+
+
+def drain(octaves: list[Octave]) -> Iterator[Octave]:
+    """Take them out of the list in order, so that each one's memory is freed once it is used."""
+    while octaves:
+        yield octaves.pop(0)
 
 
 class History:

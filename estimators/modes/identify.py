@@ -1,6 +1,6 @@
 """The modes, the harmonics and the load's peaks in a record, with no settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +38,7 @@ class Identified:
     stabilisation: Floats  # (poles, 3): frequency in Hz, model order, and 1 for a stable pole
 
 
-def identify(octaves: Sequence[Octave], has_input: bool = False) -> Identified:
+def identify(octaves: Iterable[Octave], has_input: bool = False) -> Identified:
     """Return what stands out in `octaves`, whose channels may be in any units.
 
     With `has_input`, the last channel is the measured base motion or force, and is in no shape.
