@@ -50,7 +50,7 @@ def _columns():
 
 def _earthquake():
     alone = silent = 0
-    for seed in range(2200, 2200 + RUNS):
+    for seed in range(2250, 2250 + RUNS):
         member, how = f"k{seed % 6 + 1}", {"effects": ("quake", "masses"), "storeys": 6}
         start = next(x.start for x in random_case(seed, **how)[1].loads if x.kind == "earthquake")
         case = random_structure(seed, damage=_loss(member, 0.15, start + 8), **how)
@@ -65,7 +65,7 @@ def _earthquake():
 
 def _detectable():
     found, stated = 0, []
-    for seed in range(2300, 2300 + RUNS):
+    for seed in range(2350, 2350 + RUNS):
         member, how = f"k{seed % 6 + 1}", FRAME if seed % 2 else FRAME | {"effects": ("masses",)}
         healthy = watch(*random_structure(seed, **how), BEFORE, seed)[1]
         stated.append(min(healthy.detectable()[member], 0.95))

@@ -12,7 +12,7 @@ from estimators.damage.monitor import Monitor
 from estimators.methods.options import Options
 from tests.support.slender import random_bridge, random_footbridge
 
-BEFORE, AFTER, FIRST_SEED = 1200, 300, 4000
+BEFORE, AFTER, FIRST_SEED = 1200, 300, 4100
 MODEL = "`beam`, with wrong stiffness, mass and supports"
 CASES = {
     Case("Footbridge", 20, MODEL): (random_footbridge, 1),

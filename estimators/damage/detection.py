@@ -54,7 +54,9 @@ class Detector:
         # A shaking uses up the chances of a false finding that have gathered since the last one,
         # as the slowest softening has faded. So shakings together can at most double their rate.
         left = np.array([stretch.conditions[RECOVERY][-1] for stretch in contrasts.stretches])
-        self._shaken = np.diff(left, prepend=1).clip(0) * thresholds.RECOVERY_TIMES[-1] / frame
+        gathered = np.diff(left, prepend=1).clip(0) * thresholds.RECOVERY_TIMES[-1] / frame
+        # A loss within the shaken frame shows first in that one or in the next.
+        self._shaken = (gathered + np.append(0, gathered[:-1])) / 2
 
     def strongest(self) -> Weighed | None:
         """Return the likeliest change, if there is one with any odds to speak of."""

@@ -70,6 +70,8 @@ class Excursions:
         jumps = running & (_squares(off_run, weights, self.run_weight) > thresholds.JUMP**2)
         # Damage may come in stages, but each of them is a fall.
         ended = jumps & (self.run_is_alone > 0) & ((off_run > 0) | (self.run_level > self.level))
+        # Softening moves all modes too, but is not over after one frame.
+        ended |= jumps & (self.run_frames == 1) & ~is_off
         self._count(seen, ended)
 
         goes_on = seen & running & ~jumps & (np.abs(off_run) < np.abs(off))

@@ -23,6 +23,9 @@ _WORTH_LISTING = 0.1  # a member's share of all members' chances
 _RECOVERED = 0.01  # the share of a softening that is no longer worth allowing for
 _EVENT_STRETCHES = 12  # within which a softening shows, if it does
 LOOSE_SIZE = 0.25  # the error of a size where the structure is not of the model's form
+_LOOSE_MARGIN = (
+    2.0  # on `detectable` there: a frame's storey loses about half of what its columns do
+)
 _SIGNIFICANT_SIZE = 3.0  # standard deviations
 
 
@@ -120,7 +123,7 @@ class Judge:
                     self._findings.revise(change, self._sized(change, location, member))
 
     def detectable(self) -> dict[str, float]:
-        margin = 1 + 2 * LOOSE_SIZE * self._model.is_loose
+        margin = _LOOSE_MARGIN if self._model.is_loose else 1.0
         least = self._detector(recovering=True).detectable(margin)
         return dict(zip(self._names, least.tolist(), strict=False))
 

@@ -1,7 +1,7 @@
 """Which modes can be followed from frame to frame, found with no model."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ _RESTLESS, _ENOUGH_FRAMES = 6.0, 12
 # Each walker has their own pace, while a mode is read at one place in this share of the frames:
 _PLACED = 1 / 3
 _AGREEING, _UNSTEADY = 2.5, 0.01  # to within so many standard deviations, and this for the weather
+# A walker's harmonics have less than this damping, and these ratios to within a fraction of a bin.
+_SHARP, _ORDERS, _EXACT = 0.015, np.array([1.5, 2, 3]), 0.005
 _MOST_FRAMES = 12  # that a damping is fitted to
 
 
@@ -140,12 +142,31 @@ def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share:
         kept[mode] &= _at_one_place(track, variance).sum() >= share / _MOSTLY * _PLACED * len(
             readings
         )
+    kept &= ~_are_harmonics(tracks, variances, follower.dampings)
     order = np.argsort(-found.sum(axis=1), kind="stable")
     for first, second in combinations(order[kept[order]], 2):
         together = (np.abs(tracks[first] - tracks[second]) < _APART / 2).sum()
         alike = mac(follower.shapes[first], follower.shapes[second]) > _LIKE_SHAPE
         kept[second] &= not (kept[first] and alike and 3 * together >= found[second].sum())
     return np.asarray(kept & (np.cumsum(kept) <= _MOST_MODES))
+
+
+def _are_harmonics(tracks: Floats, variances: Floats, dampings: Floats) -> Flags:
+    """Return the sharp peaks that keep a whole ratio to another, and come and go or wander.
+
+    Two modes may have such a ratio by chance, but they stay where they are.
+    """
+    found = np.isfinite(tracks)
+    harmonic = np.zeros(len(tracks), np.bool_)
+    for low, high in permutations(np.flatnonzero(dampings < _SHARP), 2):
+        ratios = (tracks[high] - tracks[low])[found[low] & found[high]]
+        if 2 * len(ratios) >= max(found[low].sum(), found[high].sum(), 4):
+            exact = np.abs(ratios[:, None] - np.log(_ORDERS)) < _EXACT
+            harmonic[[low, high]] |= 2 * exact.sum(axis=0).max() > len(ratios)
+    for mode in np.flatnonzero(harmonic):
+        placed = _at_one_place(tracks[mode, found[mode]], variances[mode, found[mode]])
+        harmonic[mode] = placed.sum() < 2 * _PLACED * tracks.shape[1]
+    return harmonic
 
 
 def _at_one_place(track: Floats, variances: Floats) -> Flags:

@@ -34,6 +34,12 @@ def test_runs_of_one_mode_that_come_back_are_counted_and_left_out_of_its_mean():
     assert np.average(logs[:12], weights=weights[:12]) == pytest.approx(0, abs=STD / 2)
 
 
+def test_one_frame_in_which_all_modes_stray_is_an_excursion():
+    shifts = np.zeros((40, 2))
+    shifts[20] = [-0.2, -0.4]
+    assert counted(shifts).excursions.count == pytest.approx([1, 1], abs=0.01)
+
+
 def test_noise_softening_of_all_modes_and_a_loss_in_stages_are_no_excursions():
     shifts = np.zeros((400, 3))
     shifts[100:104] = [-0.07, -0.06, -0.05]

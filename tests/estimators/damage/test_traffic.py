@@ -25,3 +25,12 @@ def test_walkers_are_no_modes_and_no_change_and_hide_no_loss():
     assert [change.onset for change in monitor.findings.confirmed] == [pytest.approx(400, abs=20)]
     watched = [mode.baseline_frequency for mode in monitor.comparisons()]
     assert watched == pytest.approx([2.95, 11.3], rel=0.02)
+
+
+def test_two_walkers_harmonics_in_the_first_frames_are_no_modes():
+    site, values, *_ = random_footbridge(4012, seconds=120)
+    monitor = Monitor(build_plant(site, [None] * len(site.channels)), Options())
+    monitor.update(values)
+    assert not monitor.findings.take_news()
+    watched = [mode.frequency for mode in monitor.comparisons()]
+    assert watched == pytest.approx([2.61, 10.1], rel=0.02)
