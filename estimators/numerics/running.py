@@ -11,7 +11,7 @@ class RunningMean:
 
     def __init__(self, columns: int, memory: float) -> None:
         """`memory` is in rows."""
-        self._memory = max(memory, 1.0)
+        self._memory = float(max(memory, 1))  # an int would need a kernel of its own
         self._means, self._counts = np.zeros(columns), np.zeros(columns)
 
     def update(self, rows: Floats) -> Floats:
