@@ -277,6 +277,10 @@ class Monitor:
         has_changed = any(change.member is None for change in changes)
         drops = self._judge(model).drops()
         present = model.present(drops, max(onsets, default=-math.inf), has_changed)
+        for change in changes:  # a stiffness is no surer than the size of its loss
+            if change.member in self.members:
+                index = model.members[self.members.index(change.member)]
+                present.stds[index] = math.hypot(present.stds[index], change.std)
         self._present = present if len(model.tie.measured) else None
         self.revision += 1
 

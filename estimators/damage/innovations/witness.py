@@ -172,31 +172,38 @@ class Witness:
 
         The tracker's own evidence cannot say: it was gathered on the site file's values.
         """
-        accumulator, at = self._tracker.accumulator, change.jump.at
+        at = change.jump.at
         if self._was_before_the_run(at):
             return True
-        stop = max(at - self.hop, RECENT_HOPS * self.hop)
-        start = max(stop - _WINDOW_HOPS * self.hop, 0)
         is_fresh = self.seen - at <= 2 * _WINDOW_HOPS * self.hop or change.jump not in self._befores
         if is_fresh and not self._befores.get(change.jump):
-            samples = np.empty((0, len(accumulator.channels)))
-            if self.seen - start <= accumulator.levels.capacity:
-                samples = accumulator.levels.recent(self.seen - start)[
-                    : stop - start, accumulator.channels
-                ]
-            whole = np.isfinite(samples).all(axis=0)
-            after = self._tracker.posterior.means[-1]
+            posterior = self._tracker.posterior
+            after = posterior.means[-1]
             before = after.copy()
-            for later in self._tracker.posterior.changes:
+            for later in posterior.changes:
                 if later.jump.at > at - RECENT_HOPS * self.hop:  # members may fail together
                     moved = later.jump.direction
                     before -= later.sizes[moved] * self.unknowns.directions[moved]
-            data = samples[:, whole], accumulator.channels[whole], stop - start
-            misfits = [misfit_at(self.unknowns, p, *data) for p in (after, before) if data[0].size]
-            jumps = {each.jump for each in self._tracker.posterior.changes}
+            jumps = {each.jump for each in posterior.changes}
             self._befores = {jump: seen for jump, seen in self._befores.items() if jump in jumps}
-            self._befores[change.jump] = bool(misfits and misfits[0] - misfits[1] > _SEEN_BEFORE)
+            # The last hop may hold some of the after, or nearly all the motion that there was.
+            stops = {max(stop, RECENT_HOPS * self.hop) for stop in (at - self.hop, at)}
+            self._befores[change.jump] = any(
+                self._lead(before, after, stop) > _SEEN_BEFORE for stop in sorted(stops)
+            )
         return self._befores[change.jump]
+
+    def _lead(self, first: Floats, second: Floats, stop: int) -> float:
+        """Return the log-likelihood of `first` over `second` unknowns, up to the sample `stop`."""
+        accumulator, start = self._tracker.accumulator, max(stop - _WINDOW_HOPS * self.hop, 0)
+        if self.seen - start > accumulator.levels.capacity:
+            return 0.0
+        samples = accumulator.levels.recent(self.seen - start)[: stop - start, accumulator.channels]
+        whole = np.isfinite(samples).all(axis=0)
+        if not samples[:, whole].size:
+            return 0.0
+        data = samples[:, whole], accumulator.channels[whole], stop - start
+        return misfit_at(self.unknowns, second, *data) - misfit_at(self.unknowns, first, *data)
 
     def _was_before_the_run(self, at: int) -> bool:
         return self._knew_before and at <= RECENT_HOPS * self.hop
