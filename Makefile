@@ -37,7 +37,8 @@ schema: .venv/installed
 screenshots: .venv/installed-dev servers
 	$(BIN)/python -m docs.images.screenshots
 
-servers:
+# It waits for the environment, which may need apt too.
+servers: | .venv/bin/pip
 	@sh tests/support/install-debian.sh mosquitto influxdb influxdb-client chromium
 
 .venv/bin/pip:

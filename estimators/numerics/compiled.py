@@ -6,14 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import _nrt_python
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_TESTED_NUMBA = "0.68."  # for `loading`
 _OPTIONS = {
     "nogil": True,
     # Lets sums vectorise. Full fast-math is left off: it would remove the tests for NaN.
@@ -32,8 +30,12 @@ def kernel(function: Function, **options: Any) -> Function:
     if files := sorted(_imported_kernels(function.__globals__)):
         digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in files))
         function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    compiled._cache = _Cache(function)  # in place of `cache=True`
+    is_tested = numba.__version__.startswith(_TESTED_NUMBA)
+    compiled = numba.njit(cache=not is_tested, **_OPTIONS, **options)(function)
+    if is_tested:
+        from estimators.numerics.loading import LightCache
+
+        compiled._cache = LightCache(function)
     return cast(Function, compiled)
 
 
@@ -61,20 +63,6 @@ def _imported_kernels(namespace: dict[str, Any]) -> set[str]:
             if origin is not namespace:
                 files |= {origin["__file__"], *_imported_kernels(origin)}
     return files
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without setting up the compiler, which takes 45 MB and 0.4 s.
-
-    Of that, compiled code needs only the addresses of numba's allocator. Where the cache has
-    failed, the compiler sets itself up.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        for name, address in _nrt_python.c_helpers.items():
-            llvmlite.binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -67,6 +67,7 @@ def test_the_published_stiffness_falls_by_the_alarms_size(damaged):
     after, latched = damaged[1].summary.parameters["k2"], damaged[1].summary.damage["k2"]
     fall = 1 - after.value / healthy.parameters["k2"].value
     assert fall == pytest.approx(latched.loss, abs=0.03)
+    assert after.std / after.value > (latched.loss_high - latched.loss_low) / 4
 
 
 @pytest.mark.parametrize(
@@ -213,6 +214,12 @@ def test_a_loss_between_sparse_sensors_is_placed_if_it_has_a_before(data_dir, st
     run = monitor(with_channels(true, [4, 8, 12, 16]), world, 20, 2)
     assert named(run) == expected
     assert run.summary.parameters["k11"].value == pytest.approx(2000, rel=0.2)
+
+
+def test_the_lowest_spring_has_a_before_in_one_second_of_shaking(data_dir):
+    true = reference_site("sixteen-mass")
+    world = case_world(true, 1, ["el-centro"], damage=[loss("k1", 0.75, start=3)])
+    assert named(monitor(with_channels(true, range(2, 17, 2)), world, 16, 1)) == ["k1"]
 
 
 def test_alarms_are_raised_beside_another_estimator():
