@@ -60,7 +60,9 @@ def _run() -> list[Figure]:
                 most_memory = max(most_memory, resident_megabytes())
             if gateway.clock.now <= DAY:
                 first_day = most_memory
-            most_bytes = max(most_bytes, _size(folder.glob("state/*.*")))
+            # Not `glob`, which interns its pattern: in 16,000 calls Python's table of such strings
+            # fills up, and grows by 2 MB.
+            most_bytes = max(most_bytes, _size(gateway.site.state_dir.iterdir()))
 
         bridge.wait_for_log("connected")
         Pipeline(gateway.site).warm_up()  # as `run` does, too
