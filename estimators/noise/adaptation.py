@@ -179,6 +179,8 @@ class AdaptiveLevels:
             span = max((span for span in spans if span <= reach), default=self.shortest)
             samples, valid = samples[-span:].take(channels, axis=1), valid[-span:, channels]
             bridge(samples, ~valid)
+            # A long gap, such as the time before a short record, is no pulse.
+            valid |= np.arange(len(valid), 0, -1)[:, None] > clean[channels]
         varies = (samples[-self.shortest :] != samples[-1]).any(axis=0)
         return (
             (samples if varies.all() else samples[:, varies]),
