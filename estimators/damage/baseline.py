@@ -288,6 +288,6 @@ class Baseline:
         baseline.frequency_scatter = state["frequency_scatter"].copy()
         baseline.shape_scatter = state["shape_scatter"].copy()
         baseline._scatter_weights = state["scatter_weights"].copy()
-        if excursions := part("excursions", state):  # the first two releases counted none
-            baseline.excursions = Excursions(**excursions).widened(0)
+        if excursions := part("excursions", state):  # an older state has none
+            baseline.excursions = Excursions(**{k: v.copy() for k, v in excursions.items()})
         return baseline

@@ -23,9 +23,8 @@ _WORTH_LISTING = 0.1  # a member's share of all members' chances
 _RECOVERED = 0.01  # the share of a softening that is no longer worth allowing for
 _EVENT_STRETCHES = 12  # within which a softening shows, if it does
 LOOSE_SIZE = 0.25  # the error of a size where the structure is not of the model's form
-_LOOSE_MARGIN = (
-    2.0  # on `detectable` there: a frame's storey loses about half of what its columns do
-)
+# On `detectable` there, as a frame's storey loses about half of what its columns do.
+_LOOSE_MARGIN = 2.0
 _SIGNIFICANT_SIZE = 3.0  # standard deviations
 
 

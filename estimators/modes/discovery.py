@@ -139,9 +139,8 @@ def _worth_following(follower: ModeFollower, readings: Sequence[Reading], share:
         track, variance = tracks[mode, found[mode]], variances[mode, found[mode]]
         scatter = np.median(np.diff(track) ** 2 / (variance[1:] + variance[:-1]))
         kept[mode] &= scatter < _RESTLESS
-        kept[mode] &= _at_one_place(track, variance).sum() >= share / _MOSTLY * _PLACED * len(
-            readings
-        )
+        placed = _at_one_place(track, variance).sum()
+        kept[mode] &= placed >= share / _MOSTLY * _PLACED * len(readings)
     kept &= ~_are_harmonics(tracks, variances, follower.dampings)
     order = np.argsort(-found.sum(axis=1), kind="stable")
     for first, second in combinations(order[kept[order]], 2):
